@@ -1,0 +1,4 @@
+PROGRAMS += $(BUILD)/wallmux-sim
+
+$(BUILD)/wallmux-sim: $(call objects,tools/sim/*.c)
+	$(LINK)
