@@ -135,13 +135,13 @@ static unsigned find_model(const struct family *family, const char *name, unsign
     errx(BAD_USAGE, "%s has no such --model or --layout; wallmux-sim(1) lists them", family->name);
 }
 
-static unsigned parse_version(const char *text)
+static unsigned parse_version(const char *text, unsigned max_part)
 {
     char copy[16], *rest = copy;
     unsigned parts[3] = {0};
     bool valid = (size_t)snprintf(copy, sizeof copy, "%s", text) < sizeof copy;
     for (size_t i = 0; valid && rest; i++)
-        valid = i < 3 && parse_whole(strsep(&rest, "."), 0, 255, &parts[i]);
+        valid = i < 3 && parse_whole(strsep(&rest, "."), 0, max_part, &parts[i]);
     if (!valid)
         errx(BAD_USAGE, "--layout needs a version such as 1.0.8");
     return VERSION(parts[0], parts[1], parts[2]);
@@ -154,11 +154,13 @@ static void parse_setup(struct setup *setup, arguments given)
         if (given[i] && !(flags[i].families & family->id))
             errx(BAD_USAGE, "--%s is not for %s; choose another --family", flags[i].name,
                  family->name);
-    bool tenths = family->id & (HEIDELBERG | AMPERFIED);
-    unsigned highest = tenths ? 16 : 32;
-    double per_ampere = tenths ? 10 : 1, per_second = tenths ? 1000 : 1;
+    bool heidelberg_like = family->id & (HEIDELBERG | AMPERFIED);
+    unsigned highest = heidelberg_like ? 16 : 32;
+    double per_ampere = heidelberg_like ? 10 : 1, per_second = heidelberg_like ? 1000 : 1;
 
-    setup->version = given[LAYOUT] ? parse_version(given[LAYOUT]) : family->version;
+    // The layout register has one hexadecimal digit for each part.
+    setup->version =
+        given[LAYOUT] ? parse_version(given[LAYOUT], heidelberg_like ? 15 : 255) : family->version;
     setup->model = find_model(family, given[MODEL], setup->version);
     setup->phases = whole(given, PHASES, 1, 3, 3);
     if (setup->phases == 2)
