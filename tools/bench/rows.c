@@ -1,0 +1,202 @@
+#include "rows.h"
+
+#include "host.h"
+#include "probe.h"
+
+#include <stdio.h>
+#include <unistd.h>
+
+#define SLOW_DEVICE 0.020
+
+// One contestant's turn in one round.
+struct turn {
+    const struct contestant *contestant;
+    struct series *figures;
+    double seconds, errors;
+    struct rig rig;
+    struct load *load;
+    double cpu; // microseconds per request in the last run
+};
+
+static void record(struct turn *turn, enum figure figure, double value)
+{
+    struct series *series = &turn->figures[figure];
+    series->values[series->count++] = value;
+}
+
+static struct outcome run(struct turn *turn, double seconds)
+{
+    double cpu = probe_cpu_seconds(turn->rig.pid);
+    struct outcome outcome = load_run(turn->load, seconds);
+    if (outcome.errors > 0) {
+        rig_show_log(&turn->rig);
+        fprintf(stderr, "%s: %.0f wrong or missing replies\n", turn->contestant->name,
+                outcome.errors);
+    }
+    turn->errors += outcome.errors;
+    turn->cpu = (probe_cpu_seconds(turn->rig.pid) - cpu) * 1e6 / outcome.requests;
+    return outcome;
+}
+
+// Starts everything, and warms it up with at least one request from every client.
+static void begin(struct turn *turn, struct workload workload, bool count_allocations)
+{
+    rig_start(&turn->rig, turn->contestant, &workload, count_allocations);
+    turn->load = load_open(&workload, turn->rig.ports);
+    run(turn, workload.paced ? 1 : 0.05);
+}
+
+static void end(struct turn *turn)
+{
+    load_close(turn->load);
+    rig_stop(&turn->rig);
+}
+
+static void measure_rate(struct turn *turn, struct workload workload, enum figure rate,
+                         enum figure cpu)
+{
+    begin(turn, workload, false);
+    struct outcome outcome = run(turn, turn->seconds);
+    record(turn, rate, outcome.requests / outcome.seconds);
+    record(turn, cpu, turn->cpu);
+    end(turn);
+}
+
+static void measure_relay(struct turn *turn)
+{
+    measure_rate(turn, (struct workload){.boxes = 1, .clients = 1}, RELAY_RATE, RELAY_CPU);
+}
+
+static void measure_hits(struct turn *turn)
+{
+    struct workload workload = {.boxes = 1, .clients = 64, .cached = true};
+    measure_rate(turn, workload, HIT_RATE, HIT_CPU);
+}
+
+static void measure_shared(struct turn *turn)
+{
+    struct workload workload = {
+        .boxes = 1, .clients = 10, .device_delay = SLOW_DEVICE, .cached = true};
+    begin(turn, workload, false);
+    struct outcome outcome = run(turn, turn->seconds);
+    record(turn, SHARED_P99, outcome.p99 * 1e3);
+    record(turn, SHARED_WORST, outcome.worst * 1e3);
+    end(turn);
+}
+
+static void measure_write(struct turn *turn)
+{
+    struct workload workload = {
+        .boxes = 1, .clients = 21, .device_delay = SLOW_DEVICE, .writer = true};
+    begin(turn, workload, false);
+    record(turn, WRITE_EXCHANGES, run(turn, turn->seconds).median / SLOW_DEVICE);
+    end(turn);
+}
+
+static void measure_memory(struct turn *turn)
+{
+    begin(turn, (struct workload){.boxes = 1, .clients = 50, .cached = true}, false);
+    run(turn, turn->seconds);
+    record(turn, MEMORY_PEAK, probe_peak_megabytes(turn->rig.pid));
+    end(turn);
+}
+
+static void measure_scale(struct turn *turn)
+{
+    struct workload workload = {
+        .boxes = MAX_BOXES / 10, .clients = MAX_BOXES, .cached = true, .paced = true};
+    if (sysconf(_SC_OPEN_MAX) < 13L * MAX_BOXES)
+        die("the scale row needs %d descriptors; raise the limit with ulimit -n", 13 * MAX_BOXES);
+    begin(turn, workload, false);
+    run(turn, turn->seconds);
+    record(turn, TENTH_CPU, turn->cpu);
+    end(turn);
+
+    workload.boxes *= 10;
+    workload.clients *= 10;
+    begin(turn, workload, false);
+    run(turn, turn->seconds);
+    record(turn, SCALE_CPU, turn->cpu);
+    record(turn, SCALE_PEAK, probe_peak_megabytes(turn->rig.pid));
+    record(turn, SCALE_ERRORS, turn->errors);
+    end(turn);
+}
+
+static void count_calls(struct turn *turn, bool hit)
+{
+    begin(turn, (struct workload){.boxes = 1, .clients = 1, .cached = hit}, true);
+    const volatile unsigned long *counter = turn->rig.allocations;
+    unsigned long allocations = counter ? *counter : 0;
+    struct tracer tracer;
+    bool traced = tracer_start(&tracer, turn->rig.pid);
+    double requests = run(turn, turn->seconds).requests;
+    if (counter)
+        record(turn, hit ? HIT_ALLOCATIONS : MISS_ALLOCATIONS,
+               (double)(*counter - allocations) / requests);
+    tracer_finish(&tracer);
+    if (traced) {
+        turn->rig.pid = 0;
+        record(turn, hit ? HIT_CALLS : MISS_CALLS, (double)tracer.calls / requests);
+        if (hit)
+            record(turn, HIT_TRANSFERS, (double)tracer.transfers / requests);
+    } else {
+        fputs("ptrace is not allowed here, so system calls are not counted\n", stderr);
+    }
+    end(turn);
+}
+
+static void measure_calls(struct turn *turn)
+{
+    count_calls(turn, true);
+    count_calls(turn, false);
+}
+
+static void measure_idle(struct turn *turn)
+{
+    begin(turn, (struct workload){.boxes = 1, .clients = 10, .cached = true}, false);
+    nap(2.5); // timers left from the last requests run out
+    double sleeps = probe_sleeps(turn->rig.pid);
+    nap(turn->seconds);
+    record(turn, IDLE_WAKEUPS, (probe_sleeps(turn->rig.pid) - sleeps) / turn->seconds);
+    run(turn, 0); // it must still answer
+    end(turn);
+}
+
+enum { PROXIES = 1 << HAPROXY | 1 << WALLMUX | 1 << OTHER, WITH_DIRECT = PROXIES | 1 << DIRECT };
+
+static const struct row {
+    const char *name;
+    void (*measure)(struct turn *turn);
+    unsigned kinds;
+    size_t rounds;
+    double seconds;
+} rows[] = {
+    {"relay", measure_relay, WITH_DIRECT, 15, 0.5},
+    {"shared", measure_shared, WITH_DIRECT, 3, 1.5},
+    {"write", measure_write, WITH_DIRECT, 3, 1},
+    {"memory", measure_memory, PROXIES, 3, 0.5},
+    {"hits", measure_hits, WITH_DIRECT | 1 << LIBMODBUS, 11, 0.5},
+    {"scale", measure_scale, 1 << WALLMUX, 3, 3},
+    {"calls", measure_calls, PROXIES, 3, 0.3},
+    {"idle", measure_idle, PROXIES, 1, 5},
+};
+
+const char *row_name(size_t row)
+{
+    return row < COUNT_OF(rows) ? rows[row].name : NULL;
+}
+
+void row_run(size_t row, size_t rounds, double seconds, struct results *results)
+{
+    for (size_t round = 0; round < (rounds ? rounds : rows[row].rounds); round++) {
+        for (size_t place = 0; place < results->contestant_count; place++) {
+            size_t who = (place + round) % results->contestant_count; // nobody is always first
+            struct turn turn = {.contestant = &results->contestants[who],
+                                .figures = results->series[who],
+                                .seconds = seconds > 0 ? seconds : rows[row].seconds};
+            if (rows[row].kinds & 1U << turn.contestant->kind)
+                rows[row].measure(&turn);
+            results->errors += turn.errors;
+        }
+    }
+}
