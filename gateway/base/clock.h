@@ -1,0 +1,33 @@
+/* Time, in microseconds. */
+#pragma once
+
+#include <stdint.h>
+
+typedef int64_t usec;
+
+#define MILLISECONDS(n) ((usec)(n)*1000)
+#define SECONDS(n) ((usec)(n)*1000000)
+#define NEVER INT64_MAX
+
+/* Monotonic, and so far from zero that a zeroed time stamp means "long ago". */
+usec clock_now(void);
+
+static inline usec usec_min(usec a, usec b)
+{
+    return a < b ? a : b;
+}
+
+static inline usec usec_max(usec a, usec b)
+{
+    return a > b ? a : b;
+}
+
+static inline usec usec_from_seconds(double seconds)
+{
+    return (usec)(seconds * 1e6 + 0.5);
+}
+
+static inline double usec_to_seconds(usec time)
+{
+    return (double)time / 1e6;
+}
