@@ -1,0 +1,87 @@
+/* Modbus Messaging on TCP/IP Implementation Guide V1.0b, 3.1.3:
+ * transaction id (2 bytes), protocol id (2, zero), length of the rest (2), unit id (1), PDU. */
+#include <string.h>
+
+#include "modbus/frame.h"
+
+#define PROTOCOL_AT 2
+#define LENGTH_AT 4
+#define UNIT_AT 6
+
+size_t mbap_encode(uint8_t out[FRAME_MAX], struct frame_header header, const struct pdu *pdu)
+{
+    be16_put(out, header.transaction);
+    be16_put(out + PROTOCOL_AT, 0);
+    be16_put(out + LENGTH_AT, pdu->size + 1U);
+    out[UNIT_AT] = header.unit;
+    memcpy(out + MBAP_HEADER_SIZE, pdu->bytes, pdu->size);
+    return MBAP_HEADER_SIZE + (size_t)pdu->size;
+}
+
+/* The PDU's size according to the length field; 0 if no PDU can have it. */
+static size_t stated_size(const uint8_t *bytes)
+{
+    size_t length = be16_get(bytes + LENGTH_AT);
+    return length >= 2 && length <= PDU_MAX + 1 ? length - 1 : 0;
+}
+
+struct scan mbap_scan_request(const uint8_t *bytes, size_t size, struct frame_header *header,
+                              struct pdu *ask)
+{
+    if ((size >= LENGTH_AT && be16_get(bytes + PROTOCOL_AT) != 0) ||
+        (size >= UNIT_AT && stated_size(bytes) == 0))
+        return (struct scan){SCAN_JUNK, size};
+    if (size < UNIT_AT || size < MBAP_HEADER_SIZE + stated_size(bytes))
+        return (struct scan){SCAN_INCOMPLETE, 0};
+    *header = (struct frame_header){be16_get(bytes), bytes[UNIT_AT]};
+    pdu_set(ask, bytes + MBAP_HEADER_SIZE, stated_size(bytes));
+    return (struct scan){SCAN_FOUND, MBAP_HEADER_SIZE + (size_t)ask->size};
+}
+
+static bool starts_answer(const uint8_t *bytes, const struct awaited *awaited)
+{
+    return be16_get(bytes + PROTOCOL_AT) == 0 &&
+           (awaited->any_transaction || be16_get(bytes) == awaited->header.transaction);
+}
+
+/* A foreign frame's length field is never trusted: we look for our own id byte by byte, so no
+ * cut or mislabelled frame can swallow the answer behind it. */
+static struct scan skip_foreign(const uint8_t *bytes, size_t size, const struct awaited *awaited)
+{
+    size_t skip = 1;
+    while (skip + LENGTH_AT <= size && !starts_answer(bytes + skip, awaited))
+        skip++;
+    size_t whole = MBAP_HEADER_SIZE + stated_size(bytes);
+    bool is_frame = be16_get(bytes + PROTOCOL_AT) == 0 && stated_size(bytes) > 0 && whole <= size;
+    if (!is_frame || (skip < whole && skip + LENGTH_AT <= size))
+        return (struct scan){SCAN_JUNK, skip};
+    bool fits = pdu_answer_fits(&awaited->ask, bytes + MBAP_HEADER_SIZE, stated_size(bytes));
+    return (struct scan){fits ? SCAN_OTHER_ID : SCAN_JUNK, whole};
+}
+
+struct scan mbap_scan_answer(const uint8_t *bytes, size_t size, const struct awaited *awaited,
+                             struct pdu *answer)
+{
+    if (size <= MBAP_HEADER_SIZE)
+        return (struct scan){SCAN_INCOMPLETE, 0};
+    if (!starts_answer(bytes, awaited))
+        return skip_foreign(bytes, size, awaited);
+
+    const uint8_t *pdu = bytes + MBAP_HEADER_SIZE;
+    size_t pdu_size = stated_size(bytes);
+    size_t expected = pdu_answer_size(&awaited->ask);
+    if (pdu[0] & EXCEPTION_BIT)
+        pdu_size = 2; /* some firmware gets the length field of exceptions wrong */
+    else if (pdu_size == 0 || (expected > 0 && pdu_size != expected))
+        return (struct scan){SCAN_MISFIT, size};
+
+    size_t whole = MBAP_HEADER_SIZE + pdu_size;
+    if (size < whole)
+        return (struct scan){SCAN_INCOMPLETE, 0};
+    if (!pdu_answer_fits(&awaited->ask, pdu, pdu_size))
+        return (struct scan){SCAN_MISFIT, whole};
+    if (bytes[UNIT_AT] != awaited->header.unit && !awaited->any_unit)
+        return (struct scan){SCAN_OTHER_UNIT, whole};
+    pdu_set(answer, pdu, pdu_size);
+    return (struct scan){SCAN_FOUND, whole};
+}
