@@ -1,0 +1,227 @@
+#include "profile/image.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "base/text.h"
+
+static bool version_has(version box, const struct reg *reg)
+{
+    return box == 0 || (box >= reg->since && (reg->until == 0 || box <= reg->until));
+}
+
+bool variant_has(const struct variant *variant, const struct reg *reg)
+{
+    return version_has(variant->version, reg) && (reg->needs & ~variant->features) == 0;
+}
+
+struct span variant_trim(const struct profile *profile, const struct variant *variant,
+                         const struct block *block)
+{
+    unsigned first = span_end(block->span);
+    unsigned end = block->span.address;
+    for (unsigned i = 0; i < profile->register_count; i++) {
+        const struct reg *reg = &profile->registers[i];
+        if (reg->table != block->table || !span_overlaps(reg->span, block->span) ||
+            !variant_has(variant, reg))
+            continue;
+        first = reg->span.address < first ? reg->span.address : first;
+        end = span_end(reg->span) > end ? span_end(reg->span) : end;
+    }
+    first = first > block->span.address ? first : block->span.address;
+    end = end < span_end(block->span) ? end : span_end(block->span);
+    return (struct span){(uint16_t)first, (uint16_t)(end > first ? end - first : 0)};
+}
+
+void image_init(struct image *image, const struct profile *profile, struct variant variant)
+{
+    image->profile = profile;
+    image->variant = variant;
+    image->known = 0;
+}
+
+register_set image_absorb(struct image *image, register_set wanted, uint8_t table, struct span span,
+                          const uint8_t *words)
+{
+    register_set taken = 0;
+    for (unsigned i = 0; i < image->profile->used_count; i++) {
+        const struct reg *reg = image->profile->used[i];
+        if (!(wanted & reg->bit) || reg->table != table || !span_contains(span, reg->span))
+            continue;
+        memcpy(image->bytes + reg->image_offset,
+               words + 2 * (size_t)(reg->span.address - span.address), 2 * (size_t)reg->span.count);
+        taken |= reg->bit;
+    }
+    image->known |= taken;
+    return taken;
+}
+
+static bool register_number(const struct image *image, const struct reg *reg, double *value)
+{
+    return (image->known & reg->bit) && reg_decode(reg, image->bytes + reg->image_offset, value);
+}
+
+static bool holds(const struct image *image, const struct condition *condition)
+{
+    double value = 0;
+    if (!condition->reg)
+        return true;
+    if (!register_number(image, condition->reg, &value))
+        return false;
+    for (unsigned i = 0; i < condition->count; i++) {
+        if (value == condition->equals[i])
+            return true;
+    }
+    return condition->count == 0;
+}
+
+void image_find_version(struct image *image)
+{
+    const struct reg *reg = image->profile->version_register;
+    char text[QUANTITY_TEXT_SIZE] = "";
+    if (reg && (image->known & reg->bit)) {
+        const uint8_t *words = image->bytes + reg->image_offset;
+        if (image->profile->version_is_hex)
+            text_format(text, sizeof text, "%d.%d.%d", words[0], words[1] >> 4, words[1] & 15);
+        else
+            reg_decode_text(reg, words, text, sizeof text);
+    }
+    image->variant.version = version_parse(text);
+}
+
+register_set image_probes(const struct image *image)
+{
+    register_set probes = 0;
+    for (unsigned i = 0; i < image->profile->feature_count; i++) {
+        const struct reg *reg = image->profile->features[i].probe.reg;
+        if (version_has(image->variant.version, reg))
+            probes |= reg->bit;
+    }
+    return probes;
+}
+
+void image_find_features(struct image *image)
+{
+    image->variant.features = 0;
+    for (unsigned i = 0; i < image->profile->feature_count; i++) {
+        const struct condition *probe = &image->profile->features[i].probe;
+        if (version_has(image->variant.version, probe->reg) && holds(image, probe))
+            image->variant.features |= 1U << i;
+    }
+}
+
+static register_set bit_if_there(const struct image *image, const struct reg *reg)
+{
+    return reg && variant_has(&image->variant, reg) ? reg->bit : 0;
+}
+
+register_set image_needs(const struct image *image, quantity_set quantities)
+{
+    register_set needed = 0;
+    for (; quantities; quantities &= quantities - 1) {
+        const struct mapping *mapping = &image->profile->map[__builtin_ctz(quantities)];
+        for (unsigned i = 0; i < mapping->count; i++) {
+            const struct source *source = &mapping->sources[i];
+            needed |= bit_if_there(image, source->reg) | bit_if_there(image, source->when.reg) |
+                      bit_if_there(image, source->reg ? source->reg->length : NULL);
+        }
+    }
+    return needed;
+}
+
+/* From a register's own unit, or its own enumeration, to ours. */
+static bool translate(const struct source *source, const struct reg *reg, double *value)
+{
+    for (unsigned i = 0; i < source->pair_count; i++) {
+        if (*value == source->pairs[i].native) {
+            *value = source->pairs[i].unified;
+            return true;
+        }
+    }
+    *value *= reg->factor;
+    return source->pair_count == 0;
+}
+
+static bool applies(const struct image *image, const struct source *source)
+{
+    return holds(image, &source->when) &&
+           (!source->reg || (image->known & bit_if_there(image, source->reg)));
+}
+
+static bool find_number(const struct image *image, const struct mapping *mapping, double *value)
+{
+    for (unsigned i = 0; i < mapping->count; i++) {
+        const struct source *source = &mapping->sources[i];
+        double found = source->number;
+        if (applies(image, source) &&
+            (!source->reg || (register_number(image, source->reg, &found) &&
+                              translate(source, source->reg, &found)))) {
+            *value = found;
+            return true;
+        }
+    }
+    return false;
+}
+
+bool image_number(const struct image *image, enum quantity quantity, double *value)
+{
+    const struct profile *profile = image->profile;
+    bool found = find_number(image, &profile->map[quantity], value);
+    if (quantity == Q_FAILSAFE_TIMEOUT && profile->default_watchdog && (!found || *value == 0)) {
+        *value = usec_to_seconds(profile->default_watchdog);
+        return true;
+    }
+    if (quantity == Q_STATE && profile->map[Q_STATE].count > 0 &&
+        (!found || *value > STATE_UNAVAILABLE || *value < 0)) {
+        *value = STATE_UNKNOWN;
+        return true;
+    }
+    return found;
+}
+
+void image_text(const struct image *image, enum quantity quantity, char out[QUANTITY_TEXT_SIZE])
+{
+    const struct mapping *mapping = &image->profile->map[quantity];
+    out[0] = '\0';
+    for (unsigned i = 0; i < mapping->count && !out[0]; i++) {
+        const struct source *source = &mapping->sources[i];
+        const struct reg *reg = source->reg;
+        double bytes = 0;
+        if (!applies(image, source))
+            continue;
+        if (!reg) {
+            text_copy(out, QUANTITY_TEXT_SIZE, source->text);
+            continue;
+        }
+        reg_decode_text(reg, image->bytes + reg->image_offset, out, QUANTITY_TEXT_SIZE);
+        if (reg->length && !register_number(image, reg->length, &bytes))
+            bytes = 0;
+        if (reg->length && bytes >= 0 && 2 * bytes < (double)strlen(out))
+            out[2 * (size_t)bytes] = '\0';
+    }
+}
+
+bool image_can_set(const struct image *image, enum quantity setting)
+{
+    const struct setting *how = &image->profile->settings[setting];
+    return bit_if_there(image, how->write) && (how->needs & ~image->variant.features) == 0;
+}
+
+bool setting_encode(const struct profile *profile, enum quantity setting, double value,
+                    uint8_t *words)
+{
+    const struct source *source = profile->map[setting].sources;
+    const struct reg *reg = profile->settings[setting].write;
+    for (unsigned i = 0; i < source->pair_count; i++) {
+        if (value == source->pairs[i].unified)
+            return reg_encode(reg, source->pairs[i].native, words);
+    }
+    return source->pair_count == 0 && reg_encode(reg, value / reg->factor, words);
+}
+
+bool setting_decode(const struct profile *profile, enum quantity setting, const uint8_t *words,
+                    double *value)
+{
+    const struct reg *reg = profile->settings[setting].write;
+    return reg_decode(reg, words, value) && translate(profile->map[setting].sources, reg, value);
+}

@@ -1,0 +1,57 @@
+/* Register contents as read from one box, and the quantities that follow from them. */
+#pragma once
+
+#include "profile/profile.h"
+
+typedef uint64_t register_set; /* of `reg.bit` */
+typedef uint32_t quantity_set;
+
+#define QUANTITY(q) ((quantity_set)1 << (q))
+#define ALL_QUANTITIES (QUANTITY(QUANTITY_COUNT) - 1)
+
+/* Which member of its family a box is. */
+struct variant {
+    version version;
+    uint32_t features;
+};
+
+struct image {
+    const struct profile *profile;
+    struct variant variant;
+    register_set known;
+    uint8_t bytes[2 * PROFILE_USED_WORDS_MAX];
+};
+
+/* With an unknown version, every register counts as there until the box says otherwise. */
+bool variant_has(const struct variant *variant, const struct reg *reg);
+
+/* A block without the registers at either end that the box lacks. */
+struct span variant_trim(const struct profile *profile, const struct variant *variant,
+                         const struct block *block);
+
+void image_init(struct image *image, const struct profile *profile, struct variant variant);
+
+/* Takes in the registers of `wanted` that lie wholly in a read, and returns which those were. */
+register_set image_absorb(struct image *image, register_set wanted, uint8_t table, struct span span,
+                          const uint8_t *words);
+
+/* Finding the variant takes two steps: read the version register and call the first; then read
+ * what image_probes() names and call the second. */
+void image_find_version(struct image *image);
+register_set image_probes(const struct image *image);
+void image_find_features(struct image *image);
+
+/* The registers to read for these quantities. */
+register_set image_needs(const struct image *image, quantity_set quantities);
+
+/* False, or empty text, for what the box lacks. */
+bool image_number(const struct image *image, enum quantity quantity, double *value);
+void image_text(const struct image *image, enum quantity quantity, char out[QUANTITY_TEXT_SIZE]);
+
+bool image_can_set(const struct image *image, enum quantity setting);
+
+/* Between a setting's value and the bytes of the register that it is written to. */
+bool setting_encode(const struct profile *profile, enum quantity setting, double value,
+                    uint8_t *words);
+bool setting_decode(const struct profile *profile, enum quantity setting, const uint8_t *words,
+                    double *value);
