@@ -201,6 +201,25 @@ void image_text(const struct image *image, enum quantity quantity, char out[QUAN
     }
 }
 
+double image_lowest_current(const struct image *image)
+{
+    double lowest = 0;
+    image_number(image, Q_MIN_CURRENT, &lowest);
+    return fmax(lowest, image->profile->limit_minimum);
+}
+
+double image_highest_current(const struct image *image)
+{
+    double highest = 0;
+    image_number(image, Q_MAX_CURRENT, &highest);
+    return highest >= image->profile->limit_minimum ? highest : image->profile->limit_maximum;
+}
+
+double profile_round_limit(const struct profile *profile, double amperes)
+{
+    return floor(amperes / profile->limit_step + 1e-6) * profile->limit_step;
+}
+
 bool image_can_set(const struct image *image, enum quantity setting)
 {
     const struct setting *how = &image->profile->settings[setting];

@@ -48,6 +48,13 @@ register_set image_needs(const struct image *image, quantity_set quantities);
 bool image_number(const struct image *image, enum quantity quantity, double *value);
 void image_text(const struct image *image, enum quantity quantity, char out[QUANTITY_TEXT_SIZE]);
 
+/* What the installation allows, by the box's word or else the profile's. */
+double image_lowest_current(const struct image *image);
+double image_highest_current(const struct image *image);
+
+/* The greatest limit that the box can take and that is not above `amperes`. */
+double profile_round_limit(const struct profile *profile, double amperes);
+
 bool image_can_set(const struct image *image, enum quantity setting);
 
 /* Between a setting's value and the bytes of the register that it is written to. */

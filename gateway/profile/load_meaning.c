@@ -200,7 +200,7 @@ void read_meaning(struct profile *profile, struct group *root)
 
     struct group settings;
     profile->limit_minimum = 6; /* IEC 61851-1 cannot signal less */
-    profile->check_interval = SECONDS(5);
+    profile->check_interval = SECONDS(2);
     if (group_open(&settings, root, group_get(root, "settings"))) {
         for (enum quantity quantity = Q_LIMIT; quantity < SETTING_COUNT; quantity++) {
             if (group_open(&group, &settings, group_get(&settings, quantities[quantity].key)))

@@ -1,0 +1,486 @@
+#include "link/link.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/log.h"
+#include "base/text.h"
+#include "base/timer.h"
+#include "link/exchange.h"
+#include "link/queue.h"
+#include "link/wire.h"
+
+#define BACKOFF_FIRST MILLISECONDS(250)
+#define BACKOFF_MAX SECONDS(8)
+#define REOPEN_SPACING MILLISECONDS(100)
+#define STABLE_AFTER SECONDS(10)
+#define SILENT_BUS_PATIENCE SECONDS(60)
+#define LATE_ANSWER_WAIT MILLISECONDS(500)
+#define BROADCAST_TURNAROUND MILLISECONDS(200) /* Modbus over Serial Line V1.02, 2.4.1 */
+#define FRAME_GAP_BITS 39                      /* 3.5 characters: 2.5.1.1 */
+#define FRAME_GAP_MIN MILLISECONDS(2)
+
+enum link_state { CLOSED, OPENING, OPEN };
+
+struct link {
+    struct url url;
+    char label[96];
+    struct wire *wire;
+    struct timer timer;
+    LIST_HEAD(, link_user) users;
+    struct link_defaults settings; /* the strictest of its users' */
+    bool echo;
+    bool bus; /* its units may all be silent while the link is fine */
+
+    enum link_state state;
+    bool down;     /* the last attempt failed, so requests are refused and not kept waiting */
+    bool answered; /* on this connection */
+    bool quiet;    /* this connection is a routine retry, and not worth a log line */
+    bool running;
+    unsigned silent_run;
+    usec backoff, opened_at;
+    usec ready_at;   /* to open when closed, to send when open, to give up when waiting */
+    usec held_until; /* the earliest end of a quiet time that keeps a request back */
+    char problem[200];
+    uint64_t openings;
+
+    struct request *current; /* sent, or about to be sent again; NULL if its user has left */
+    struct exchange exchange;
+    struct queue queue;
+    struct units units;
+};
+
+static void run(struct link *link);
+
+static void tell_users(struct link *link, enum link_event event)
+{
+    struct link_user *user;
+    LIST_FOREACH(user, &link->users, entry) {
+        if (event != LINK_UNIT_LOST ||
+            user->config->link.unit == link->exchange.awaited.header.unit)
+            user->changed(user->owner, event);
+    }
+}
+
+static void finish_current(struct link *link, enum outcome outcome)
+{
+    struct request *request = link->current;
+    link->current = NULL;
+    if (!request)
+        return;
+    request->outcome = outcome;
+    if (outcome != OUTCOME_ANSWERED)
+        pdu_make_exception(&request->answer, &request->ask, EX_NO_ANSWER);
+    struct link_user *user;
+    LIST_FOREACH(user, &link->users, entry) {
+        int unit = user->config->link.unit;
+        if (user == request->user ||
+            (pdu_is_write(&request->ask) &&
+             (unit == NO_UNIT || unit == request->unit || request->unit == 0)))
+            user->exchanged(user->owner, request);
+    }
+    request->done(request);
+}
+
+static void refuse_all(struct request_list *list, uint8_t exception)
+{
+    for (struct request *request; (request = request_list_take(list)) != NULL;)
+        request_refuse(request, exception);
+}
+
+static bool is_hopeless(const struct request *request, void *context)
+{
+    const struct link *link = context;
+    return link->down || !request->user->link ||
+           (link->units.of[request->unit].down &&
+            request->unit == link->exchange.awaited.header.unit);
+}
+
+static void refuse_hopeless(struct link *link)
+{
+    struct request_list hopeless;
+    queue_take_all(&link->queue, is_hopeless, link, &hopeless);
+    refuse_all(&hopeless, EX_NO_ANSWER);
+}
+
+/* A link that worked is opened again at once, and keeps its queue. Otherwise it backs off. */
+static void lose(struct link *link, const char *cause, bool worked)
+{
+    usec now = clock_now();
+    bool was_open = link->state == OPEN;
+    if (cause) {
+        bool repeated = strcmp(link->problem, cause) == 0;
+        log_line(repeated ? LEVEL_DEBUG : LEVEL_WARNING, link->label, "%s", cause);
+        text_copy(link->problem, sizeof link->problem, cause);
+        link->quiet = repeated && was_open;
+    }
+    link->backoff = worked ? 0 : usec_min(usec_max(2 * link->backoff, BACKOFF_FIRST), BACKOFF_MAX);
+    link->ready_at = usec_max(now + link->backoff, link->opened_at + REOPEN_SPACING);
+    link->state = CLOSED;
+    link->down = !worked;
+    link->exchange.waiting = false;
+
+    struct request *request = link->current;
+    if (request && worked && request->tries == 1 && !pdu_is_write(&request->ask) &&
+        queue_add(&link->queue, request, true))
+        link->current = NULL;
+    if (was_open || link->down)
+        tell_users(link, LINK_LOST);
+    finish_current(link, OUTCOME_UNKNOWN);
+    if (link->down)
+        refuse_hopeless(link);
+}
+
+static void reopen(struct link *link, const char *cause, bool worked)
+{
+    link->wire->close(link->wire);
+    lose(link, cause, worked);
+}
+
+static bool should_reopen(const struct link *link, bool was_down, usec now)
+{
+    if (link->url.scheme == URL_RTU || units_any_alive(&link->units, now))
+        return false;
+    if (link->bus && !link->answered)
+        return link->silent_run >= MISSES_UNTIL_DOWN &&
+               now - link->opened_at >= SILENT_BUS_PATIENCE;
+    return link->silent_run >= MISSES_UNTIL_DOWN || (was_down && !link->answered);
+}
+
+/* Counts a miss for the unit last asked. Returns whether that took it down. */
+static bool note_miss(struct link *link, const struct wallbox_config *config, usec now)
+{
+    uint8_t id = link->exchange.awaited.header.unit;
+    bool sleeper = config->profile && config->profile->bus;
+    bool was_down = link->units.of[id].down;
+    units_missed(&link->units, id, sleeper, config->link.timeout, now);
+    if (was_down || !link->units.of[id].down)
+        return false;
+    if (sleeper)
+        log_info(config->name, "unit %u is silent: in standby, switched off, or under another id",
+                 id);
+    else
+        log_warning(
+            config->name,
+            "unit %u does not answer: is the unit id right, and is no other client connected?", id);
+    tell_users(link, LINK_UNIT_LOST);
+    return true;
+}
+
+static void end_exchange(struct link *link, usec now)
+{
+    link->ready_at = now + link->settings.gap;
+}
+
+static void on_timeout(struct link *link, usec now)
+{
+    struct request *request = link->current;
+    struct unit *unit = &link->units.of[link->exchange.awaited.header.unit];
+    exchange_give_up(&link->exchange);
+    end_exchange(link, now);
+    if (link->exchange.rtu)
+        unit->quiet_until = now + usec_max(link->settings.timeout, LATE_ANSWER_WAIT);
+    if (!request)
+        return;
+
+    const struct wallbox_config *config = request->user->config;
+    bool was_down = unit->down;
+    link->silent_run++;
+    if (link->exchange.suspicion)
+        log_warning(config->name, "%s", link->exchange.suspicion);
+    else
+        log_line(link->bus || was_down ? LEVEL_DEBUG : LEVEL_WARNING, config->name,
+                 "no answer within %g s; if the device is just slow, raise \"timeout\"",
+                 usec_to_seconds(config->link.timeout));
+    bool went_down = note_miss(link, config, now);
+
+    if (should_reopen(link, was_down, now)) {
+        reopen(link, "connected but silent; reconnecting", false);
+    } else if (config->ignore_transaction_id && !link->exchange.rtu) {
+        /* Without ids, only a new connection keeps the late answer from the next request. */
+        request->tries++;
+        reopen(link, NULL, true);
+    } else if (unit->down || pdu_is_write(&request->ask) || request->tries > config->link.retries) {
+        finish_current(link, OUTCOME_UNKNOWN);
+    }
+    if (went_down)
+        refuse_hopeless(link);
+}
+
+static void on_answer(struct link *link, const struct pdu *answer, usec now)
+{
+    struct request *request = link->current;
+    if (!request)
+        return;
+    const struct wallbox_config *config = request->user->config;
+    /* A converter says 0x0B on behalf of a box that sleeps. */
+    bool absent = config->profile && config->profile->bus && pdu_exception(answer) == EX_NO_ANSWER;
+    bool went_down = absent && note_miss(link, config, now);
+    if (!absent && link->units.of[request->unit].down)
+        log_info(config->name, "unit %u answers now", request->unit);
+    if (!absent)
+        units_heard(&link->units, request->unit, now);
+    pdu_set(&request->answer, answer->bytes, answer->size);
+    finish_current(link, absent ? OUTCOME_UNKNOWN : OUTCOME_ANSWERED);
+    if (went_down)
+        refuse_hopeless(link);
+}
+
+static void on_received(void *context, const uint8_t *bytes, size_t size)
+{
+    struct link *link = context;
+    struct pdu answer;
+    log_bytes(link->label, "received", bytes, size);
+    enum exchange_result result = exchange_receive(&link->exchange, bytes, size, &answer);
+    if (result == EXCHANGE_WAITING)
+        return;
+
+    usec now = clock_now();
+    link->running = true;
+    link->answered = true;
+    link->silent_run = 0;
+    if (link->quiet)
+        log_info(link->label, "connected");
+    link->quiet = false;
+    link->problem[0] = '\0';
+    end_exchange(link, now);
+    if (result == EXCHANGE_ANSWERED) {
+        on_answer(link, &answer, now);
+    } else {
+        log_warning(link->label, "%s", link->exchange.suspicion);
+        if (link->current)
+            link->current->tries++;
+        if (link->exchange.awaited.any_transaction)
+            reopen(link, NULL, true);
+        finish_current(link, OUTCOME_UNKNOWN);
+    }
+    link->running = false;
+    run(link);
+}
+
+static void on_opened(void *context)
+{
+    struct link *link = context;
+    log_line(link->quiet ? LEVEL_DEBUG : LEVEL_INFO, link->label, "connected");
+    link->state = OPEN;
+    link->down = link->answered = false;
+    link->silent_run = 0;
+    link->openings++;
+    link->opened_at = clock_now();
+    link->ready_at = link->opened_at + usec_max(link->settings.connect_delay, link->settings.gap);
+    if (!link->bus || link->backoff > BACKOFF_FIRST || !link->quiet)
+        units_reconnected(&link->units);
+    tell_users(link, LINK_OPENED);
+    run(link);
+}
+
+static void on_failed(void *context, const char *cause)
+{
+    struct link *link = context;
+    bool was_running = link->running;
+    link->running = true;
+    lose(link, cause,
+         link->state == OPEN && (link->answered || clock_now() - link->opened_at >= STABLE_AFTER));
+    link->running = was_running;
+    run(link);
+}
+
+static void send_current(struct link *link, usec now)
+{
+    struct request *request = link->current;
+    const struct wallbox_config *config = request->user->config;
+    struct exchange *exchange = &link->exchange;
+    /* An answer to a repeated read may be the late answer to the first. */
+    if (request->sent_at < link->opened_at)
+        request->sent_at = now;
+    request->tries++;
+    link->ready_at = now + config->link.timeout;
+    exchange_begin(exchange, config, link->echo, request->unit, &request->ask);
+    if (exchange->rtu && request->tries > 1) /* and then the second answer is still to come */
+        link->units.of[request->unit].quiet_until = link->ready_at + LATE_ANSWER_WAIT;
+    log_bytes(link->label, "sent", exchange->frame, exchange->frame_size);
+    link->wire->send(link->wire, exchange->frame, exchange->frame_size);
+
+    if (link->current && exchange->rtu && request->unit == 0) {
+        exchange->waiting = false;
+        link->ready_at = now + link->settings.gap + BROADCAST_TURNAROUND;
+        bool confirmed = pdu_make_confirmation(&request->answer, &request->ask);
+        finish_current(link, confirmed ? OUTCOME_ANSWERED : OUTCOME_UNKNOWN);
+    }
+}
+
+static bool is_ready(const struct request *request, void *context)
+{
+    struct link *link = context;
+    usec quiet_until = link->units.of[request->unit].quiet_until;
+    if (quiet_until == 0 || quiet_until <= clock_now())
+        return true;
+    link->held_until = usec_min(link->held_until, quiet_until);
+    return false;
+}
+
+/* Does the one thing that is due, if any. */
+static bool step(struct link *link, usec now)
+{
+    struct request_list expired;
+    queue_take_expired(&link->queue, now, &expired);
+    if (!TAILQ_EMPTY(&expired)) {
+        log_warning(link->label, "a request waited longer than max_wait and was not sent");
+        refuse_all(&expired, link->state == OPEN ? EX_BUSY : EX_NO_ANSWER);
+        return true;
+    }
+    if (link->state == OPENING || now < link->ready_at || LIST_EMPTY(&link->users))
+        return false;
+    if (link->state == CLOSED) {
+        link->state = OPENING;
+        link->wire->open(link->wire, &link->settings.serial, link->settings.timeout);
+    } else if (link->exchange.waiting) {
+        on_timeout(link, now);
+    } else if (link->current ||
+               (link->current = queue_take(&link->queue, is_ready, link)) != NULL) {
+        send_current(link, now);
+    } else {
+        return false;
+    }
+    return true;
+}
+
+/* Answers may submit new requests; those only queue up while we are in here. */
+static void run(struct link *link)
+{
+    if (link->running)
+        return;
+    link->running = true;
+    usec now = 0;
+    do {
+        link->held_until = NEVER;
+        now = clock_now();
+    } while (step(link, now));
+    link->running = false;
+
+    bool has_work = link->state == CLOSED || link->exchange.waiting || link->current ||
+                    queue_length(&link->queue) > 0;
+    usec wake_at = has_work && link->state != OPENING && link->ready_at > now ? link->ready_at
+                                                                              : link->held_until;
+    timer_set(&link->timer, usec_min(wake_at, link->queue.next_deadline));
+}
+
+static void on_timer(void *context)
+{
+    run(context);
+}
+
+void link_submit(struct link_user *user, struct request *request)
+{
+    struct link *link = user->link;
+    request->user = user;
+    request->sent_at = 0;
+    request->tries = 0;
+    if (!link || link->down ||
+        (link->units.of[request->unit].down &&
+         !(request->probe && units_take_probe(&link->units, request->unit,
+                                              user->config->link.timeout, clock_now())))) {
+        request_refuse(request, EX_NO_ANSWER);
+    } else if (queue_add(&link->queue, request, false)) {
+        run(link);
+    } else {
+        log_warning(link->label, "%d requests are waiting; further ones are refused",
+                    QUEUE_LANE_MAX);
+        request_refuse(request, EX_BUSY);
+    }
+}
+
+void link_join(struct link *link, struct link_user *user)
+{
+    user->link = link;
+    LIST_INSERT_HEAD(&link->users, user, entry);
+}
+
+void link_leave(struct link_user *user)
+{
+    struct link *link = user->link;
+    if (!link)
+        return;
+    user->link = NULL;
+    LIST_REMOVE(user, entry);
+    link->running = true;
+    if (link->current && link->current->user == user)
+        finish_current(link, OUTCOME_UNKNOWN);
+    refuse_hopeless(link);
+    link->running = false;
+}
+
+void link_reconfigure(struct link *link)
+{
+    struct link_defaults settings = {0};
+    char url[URL_TEXT_SIZE];
+    url_format(&link->url, url);
+    link->echo = false;
+    link->bus = false;
+    const struct link_user *user;
+    LIST_FOREACH(user, &link->users, entry) {
+        const struct wallbox_config *config = user->config;
+        settings.serial = config->link.serial;
+        settings.timeout = usec_max(settings.timeout, config->link.timeout);
+        settings.gap = usec_max(settings.gap, config->link.gap);
+        settings.connect_delay = usec_max(settings.connect_delay, config->link.connect_delay);
+        link->echo |= config->echo;
+        link->bus |= wallbox_is_on_bus(config) || config->link_users > 1;
+        text_format(link->label, sizeof link->label, "%s%s (%s)", config->name,
+                    config->link_users > 1 ? " and others" : "", url);
+    }
+    if (link->url.scheme != URL_TCP) {
+        usec frame_gap = settings.serial.baud ? SECONDS(FRAME_GAP_BITS) / settings.serial.baud : 0;
+        settings.gap = usec_max(settings.gap, usec_max(frame_gap, FRAME_GAP_MIN));
+    }
+    bool line_changed = link->url.scheme == URL_RTU && link->state != CLOSED &&
+                        !serial_format_equal(&settings.serial, &link->settings.serial);
+    link->settings = settings;
+    if (line_changed)
+        reopen(link, NULL, true);
+    timer_set(&link->timer, 0); /* later, once links that a reload replaces are closed */
+}
+
+struct link *link_create(struct event_base *base, const struct url *url)
+{
+    struct link *link = calloc(1, sizeof *link);
+    if (!link)
+        return NULL;
+    struct wire_events events = {on_opened, on_received, on_failed, link};
+    link->url = *url;
+    queue_init(&link->queue);
+    link->wire = url->scheme == URL_RTU ? serial_wire_create(base, url->endpoint.host, events)
+                                        : tcp_wire_create(base, &url->endpoint, events);
+    if (link->wire && timer_init(&link->timer, base, on_timer, link))
+        return link;
+    link_destroy(link, false);
+    return NULL;
+}
+
+void link_destroy(struct link *link, bool exiting)
+{
+    if (link->wire)
+        link->wire->destroy(link->wire, exiting);
+    timer_free(&link->timer);
+    free(link);
+}
+
+const struct url *link_url(const struct link *link)
+{
+    return &link->url;
+}
+
+struct link_status link_status(const struct link *link)
+{
+    return (struct link_status){.open = link->state == OPEN,
+                                .down = link->down,
+                                .problem = link->state == OPEN && !link->quiet ? "" : link->problem,
+                                .queued = queue_length(&link->queue),
+                                .reconnects = link->openings - (link->openings > 0),
+                                .dropped_frames = link->exchange.dropped};
+}
+
+const struct units *link_units(const struct link *link)
+{
+    return &link->units;
+}

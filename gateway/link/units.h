@@ -1,0 +1,38 @@
+/* Which units on a link answer, and when a silent one may be tried again. No I/O and no clock. */
+#pragma once
+
+#include <stdbool.h>
+
+#include "base/clock.h"
+
+#define MISSES_UNTIL_DOWN 3
+
+struct unit {
+    usec heard_at;    /* 0: never */
+    usec probe_at;    /* while down */
+    usec quiet_until; /* a late answer of its could be mistaken for a new one until then */
+    uint8_t misses;   /* in a row */
+    uint8_t probes;   /* since it went down */
+    bool down;
+};
+
+struct units {
+    usec next_probe_at; /* spaces the probes of all units, so that the others keep their pace */
+    struct unit of[256];
+};
+
+void units_heard(struct units *units, uint8_t id, usec now);
+
+/* A unit that `may_sleep` and has never answered is down at its first miss. */
+void units_missed(struct units *units, uint8_t id, bool may_sleep, usec timeout, usec now);
+
+usec units_probe_time(const struct units *units, uint8_t id);
+
+/* Uses up the unit's next probe, if it is due. */
+bool units_take_probe(struct units *units, uint8_t id, usec timeout, usec now);
+
+/* On a new connection, units that are down deserve another try at once. */
+void units_reconnected(struct units *units);
+
+/* Whether some unit has answered lately and missed nothing since. */
+bool units_any_alive(const struct units *units, usec now);
