@@ -1,0 +1,32 @@
+/* One client connection. It has one request under way at a time, which keeps its order. */
+#pragma once
+
+#include "server/inbox.h"
+#include "server/listener.h"
+
+struct client {
+    struct call call; /* first, so that a finished call leads back here */
+    TAILQ_ENTRY(client) entry;
+    struct listener *listener;
+    struct peer *peer;
+    int fd; /* -1 once closed */
+    struct event *readable, *writable;
+    struct timer timer;
+    struct frame_header header;
+    uint8_t function;
+    bool busy, writing; /* `call` is under way, and is a write */
+    bool working;       /* work() is on the stack */
+    bool reading;
+    bool input_ended, output_ended;
+    usec asked_at, wrote_at; /* 0: never */
+    usec resumed_at;
+    struct inbox inbox;
+    size_t unsent;
+    uint8_t outbox[FRAME_MAX];
+};
+
+/* Takes over `fd`, also when it fails. */
+bool client_start(struct listener *listener, int fd, const struct ip *address);
+
+/* A request that is under way is carried out; the client is freed after that. */
+void client_close(struct client *client);
