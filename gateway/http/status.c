@@ -1,0 +1,241 @@
+/* /api/status. json_pack() fails on a NULL for "o", so a failed allocation fails the whole. */
+#include <event2/buffer.h>
+#include <jansson.h>
+#include <math.h>
+
+#include "base/log.h"
+#include "base/text.h"
+#include "box/reading.h"
+#include "http/site.h"
+
+#define CLIENTS_SHOWN 500
+
+static json_t *text(const char *value)
+{
+    char clean[256];
+    if (!value || !*value)
+        return json_null();
+    text_copy(clean, sizeof clean, value);
+    text_make_printable(clean);
+    return json_string(clean);
+}
+
+static json_t *number(double value)
+{
+    if (!isfinite(value))
+        return json_null();
+    return value == floor(value) && fabs(value) < 1e15 ? json_integer((json_int_t)value)
+                                                       : json_real(value);
+}
+
+static json_t *age(usec then, usec now)
+{
+    return number(then ? round(usec_to_seconds(now - then) * 10) / 10 : NAN);
+}
+
+static double value_of(const struct image *image, enum quantity quantity)
+{
+    double value = NAN;
+    return image && image_number(image, quantity, &value) ? value : NAN;
+}
+
+static json_t *per_phase(const struct image *image, enum quantity first)
+{
+    if (isnan(value_of(image, first)))
+        return json_null();
+    return json_pack("[ooo]", number(value_of(image, first)), number(value_of(image, first + 1)),
+                     number(value_of(image, first + 2)));
+}
+
+static json_t *append(json_t *array, json_t *item)
+{
+    if (json_array_append_new(array, item) == 0)
+        return array;
+    json_decref(array);
+    return NULL;
+}
+
+static bool add_readings(json_t *object, const struct image *image)
+{
+    static const char *const states[] = {"unknown",  "no vehicle", "connected",
+                                         "charging", "error",      "unavailable"};
+    static const struct {
+        const char *key;
+        enum quantity quantity;
+    } fields[] = {
+        {"vendor", Q_VENDOR},
+        {"model", Q_MODEL},
+        {"serial", Q_SERIAL},
+        {"firmware", Q_FIRMWARE},
+        {"vendor_state", Q_VENDOR_STATE},
+        {"error", Q_ERROR},
+        {"phases", Q_PHASES},
+        {"temperature", Q_TEMPERATURE},
+        {"power", Q_POWER},
+        {"energy", Q_ENERGY},
+        {"session_energy", Q_SESSION_ENERGY},
+        {"session_duration", Q_SESSION_DURATION},
+        {"limit", Q_LIMIT},
+        {"min_current", Q_MIN_CURRENT},
+        {"max_current", Q_MAX_CURRENT},
+    };
+    double state = value_of(image, Q_STATE);
+    double locked = value_of(image, Q_LOCK);
+    int failed =
+        json_object_set_new(object, "state", text(isnan(state) ? NULL : states[(int)state]));
+    failed |= json_object_set_new(object, "locked",
+                                  isnan(locked) ? json_null() : json_boolean(locked != 0));
+    failed |= json_object_set_new(object, "currents", per_phase(image, Q_CURRENT_L1));
+    failed |= json_object_set_new(object, "voltages", per_phase(image, Q_VOLTAGE_L1));
+    for (size_t i = 0; i < COUNT_OF(fields); i++) {
+        char words[QUANTITY_TEXT_SIZE] = "";
+        enum quantity quantity = fields[i].quantity;
+        if (image && quantity >= Q_VENDOR)
+            image_text(image, quantity, words);
+        failed |= json_object_set_new(object, fields[i].key,
+                                      quantity >= Q_VENDOR ? text(words)
+                                                           : number(value_of(image, quantity)));
+    }
+    return !failed;
+}
+
+static json_t *describe_guard(const struct box *box, usec now)
+{
+    static const char *const states[] = {"inactive", "alive", "failsafe"};
+    const struct control_rules *rules = &box->control.rules;
+    return json_pack("{ss so so so}", "state", states[control_guard_state(&box->control, now)],
+                     "timeout", number(rules->guard ? usec_to_seconds(rules->silence) : NAN),
+                     "failsafe_current", number(rules->guard ? rules->failsafe / 1000.0 : NAN),
+                     "note", text(box->story.guard_note));
+}
+
+static json_t *describe_link(const struct box *box, usec now)
+{
+    const struct device_stats *stats = &box->device.stats;
+    struct link_status link = link_status(box->device.user.link);
+    double answered = (double)(stats->sent - stats->unanswered);
+    char url[URL_TEXT_SIZE];
+    url_format(&box->device.config.url, url);
+    return json_pack(
+        "{so sb so so so sI sI sI sI si}", "url", text(url), "connected", link.open, "problem",
+        text(link.problem), "last_answer", age(box->device.heard_at, now), "latency",
+        number(answered > 0 ? round((double)stats->latency_sum / answered) / 1e6 : NAN), "requests",
+        (json_int_t)stats->sent, "unanswered", (json_int_t)stats->unanswered, "reconnects",
+        (json_int_t)link.reconnects, "dropped_frames", (json_int_t)link.dropped_frames, "queued",
+        (int)link.queued);
+}
+
+static json_t *describe_history(const struct box *box, usec now)
+{
+    json_t *samples = json_array();
+    for (unsigned i = box->sample_count > SAMPLES_KEPT ? box->sample_count - SAMPLES_KEPT : 0;
+         i < box->sample_count; i++) {
+        const struct sample *sample = &box->samples[i % SAMPLES_KEPT];
+        samples =
+            append(samples, json_pack("[ooo]", age(sample->at, now), number(roundf(sample->power)),
+                                      number(round(sample->limit * 100.0) / 100)));
+    }
+    return samples;
+}
+
+static json_t *describe_writes(const struct story *story)
+{
+    json_t *writes = json_array();
+    for (unsigned i = 0; i < story->write_count && i < WRITES_KEPT; i++) {
+        const struct write_record *record =
+            &story->writes[(story->write_count - 1 - i) % WRITES_KEPT];
+        writes = append(writes, json_pack("{sI so so so}", "time", (json_int_t)record->at, "client",
+                                          text(record->client), "request", text(record->what),
+                                          "result", text(record->result)));
+    }
+    return writes;
+}
+
+static json_t *describe_box(const struct box *box, usec now)
+{
+    static const char *const policies[] = {"last", "priority", "lowest"};
+    const struct wallbox_config *config = &box->device.config;
+    const struct device_stats *stats = &box->device.stats;
+    const struct image *image = reading_image(box, now);
+    double reads = (double)(stats->cache_hits + stats->cache_misses);
+    json_t *object = json_pack(
+        "{so sb so so ss so so so sI sI so so so}", "name", text(config->name), "online",
+        device_is_online(&box->device), "profile",
+        text(config->profile ? config->profile->name : NULL), "age",
+        age(image ? box->reading.at : 0, now), "control", policies[config->control], "controller",
+        text(box_controller_name(box, now)), "guard", describe_guard(box, now), "link",
+        describe_link(box, now), "requests", (json_int_t)box->requests, "exceptions",
+        (json_int_t)box->exceptions, "cache_hit_rate",
+        number(reads > 0 ? round(1000 * (double)stats->cache_hits / reads) / 1000 : NAN), "history",
+        describe_history(box, now), "writes", describe_writes(&box->story));
+    if (object && add_readings(object, image))
+        return object;
+    json_decref(object);
+    return NULL;
+}
+
+static json_t *describe_clients(const struct site *site, usec now)
+{
+    static const char *const modes[] = {"read-write", "read-only", "ignore-writes"};
+    json_t *clients = json_array();
+    for (unsigned i = 0; i < site->listener_count; i++) {
+        const struct listener *listener = site->listeners[i];
+        for (const struct peer *peer = TAILQ_FIRST(&listener->peers);
+             peer && json_array_size(clients) < CLIENTS_SHOWN; peer = TAILQ_NEXT(peer, entry)) {
+            char address[IP_TEXT_SIZE];
+            ip_format(&peer->address, address);
+            clients = append(clients, json_pack("{ss so ss ss si sI sI so so sb}", "address",
+                                                address, "listener", text(listener->name), "map",
+                                                listener->config.unified ? "unified" : "raw",
+                                                "access", modes[listener->config.access],
+                                                "connections", (int)peer->connections, "requests",
+                                                (json_int_t)peer->requests, "errors",
+                                                (json_int_t)peer->errors, "rate",
+                                                number(round(peer_rate(peer, now) * 100) / 100),
+                                                "idle", age(peer->seen_at, now), "controller",
+                                                listener_has_controller(listener, peer, now)));
+        }
+    }
+    return clients;
+}
+
+static json_t *describe_events(void)
+{
+    static const char *const levels[] = {"error", "info", "warning", "control", "info"};
+    json_t *events = json_array();
+    const struct log_event *event;
+    for (size_t i = 0; (event = log_recent(i)) != NULL; i++)
+        events = append(events, json_pack("{sI ss so so}", "time", (json_int_t)event->at, "level",
+                                          levels[event->level], "subject", text(event->subject),
+                                          "text", text(event->text)));
+    return events;
+}
+
+static int add_bytes(const char *bytes, size_t size, void *out)
+{
+    return evbuffer_add(out, bytes, size);
+}
+
+static bool dump(struct evbuffer *out, const char *before, json_t *value)
+{
+    bool whole = value && evbuffer_add_printf(out, "%s", before) >= 0 &&
+                 json_dump_callback(value, add_bytes, out,
+                                    JSON_COMPACT | JSON_ENCODE_ANY | JSON_REAL_PRECISION(12)) == 0;
+    json_decref(value);
+    return whole;
+}
+
+/* Box by box, so that a large site is never in memory as one tree. */
+bool status_write_json(const struct site *site, struct evbuffer *out)
+{
+    usec now = clock_now();
+    bool whole = true;
+    for (unsigned i = 0; i < site->box_count; i++)
+        whole = whole &&
+                dump(out, i == 0 ? "{\"wallboxes\":[" : ",", describe_box(site->boxes[i], now));
+    return whole && dump(out, "],\"clients\":", describe_clients(site, now)) &&
+           dump(out, ",\"events\":", describe_events()) &&
+           dump(out, ",\"version\":", json_string(WALLMUX_VERSION)) &&
+           dump(out, ",\"uptime\":", age(site->started_at, now)) &&
+           evbuffer_add(out, "}\n", 2) == 0;
+}
