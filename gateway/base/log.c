@@ -29,10 +29,10 @@ static struct {
     size_t event_count;
 } logger = {.threshold = LEVEL_INFO};
 
-void log_start(unsigned verbosity)
+void log_start(unsigned verbosity, bool timestamps)
 {
     logger.threshold = verbosity == 0 ? LEVEL_INFO : verbosity == 1 ? LEVEL_DEBUG : LEVEL_TRACE;
-    logger.timestamps = getenv("JOURNAL_STREAM") == NULL; /* the journal adds its own */
+    logger.timestamps = timestamps && !getenv("JOURNAL_STREAM"); /* the journal adds its own */
 }
 
 bool log_enabled(enum log_level level)
@@ -106,7 +106,7 @@ void log_line(enum log_level level, const char *subject, const char *format, ...
         subject = "";
     if (!log_enabled(level))
         return;
-    if (level != LEVEL_ERROR && level <= LEVEL_INFO && !admit(level, subject, format, &skipped))
+    if (level > LEVEL_NOTICE && level <= LEVEL_INFO && !admit(level, subject, format, &skipped))
         return;
 
     char text[LINE_SIZE];

@@ -9,7 +9,8 @@
 #include "base/macros.h"
 
 enum log_level {
-    LEVEL_ERROR,   /* never throttled */
+    LEVEL_ERROR, /* this and LEVEL_NOTICE: never throttled */
+    LEVEL_NOTICE,
     LEVEL_WARNING, /* this and LEVEL_INFO: throttled per subject and kind of message */
     LEVEL_CONTROL, /* who set which current: throttled, but generously */
     LEVEL_INFO,
@@ -26,7 +27,7 @@ struct log_event {
     char text[224];
 };
 
-void log_start(unsigned verbosity);
+void log_start(unsigned verbosity, bool timestamps);
 bool log_enabled(enum log_level level);
 
 /* `subject` names the box, link or listener, and may be NULL. */

@@ -1,6 +1,8 @@
 /* A validated configuration, whether it came from a file or from flags. See wallmux.conf(5). */
 #pragma once
 
+#include <stdio.h>
+
 #include "parse/document.h"
 #include "profile/profile.h"
 
@@ -67,6 +69,7 @@ struct config {
 struct config *config_from_file(const char *path, struct report *report);
 struct config *config_from_document(const struct document *document, const char *directory);
 void config_free(struct config *config);
+void config_print(const struct config *config, FILE *out);
 
 /* Whether other devices may share its line, so that only its own unit id may reach it. */
 bool wallbox_is_on_bus(const struct wallbox_config *wallbox);

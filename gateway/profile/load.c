@@ -29,6 +29,7 @@ void link_defaults_read(struct link_defaults *link, struct group *group)
 static void read_link(struct profile *profile, struct group *root)
 {
     profile->link = plain_link_defaults;
+    profile->link.unit = 1; /* the gateway asks on its own, so it needs one */
     profile->function_6 = profile->function_16 = true;
     profile->max_read = READ_REGISTERS_MAX;
 

@@ -1,0 +1,53 @@
+/* What --check shows: how the configuration was understood, defaults included. */
+#include "config/config.h"
+
+static void print_wallbox(const struct wallbox_config *wallbox, FILE *out)
+{
+    static const char *const policies[] = {"last", "priority", "lowest"};
+    char url[URL_TEXT_SIZE];
+    url_format(&wallbox->url, url);
+    fprintf(out, "wallbox \"%s\": %s", wallbox->name, url);
+    if (wallbox->link.unit != NO_UNIT)
+        fprintf(out, ", unit %d", wallbox->link.unit);
+    fprintf(out, ", timeout %g s, cache %g s", usec_to_seconds(wallbox->link.timeout),
+            usec_to_seconds(wallbox->cache));
+    if (wallbox->profile)
+        fprintf(out, ", profile %s, control %s", wallbox->profile->name,
+                policies[wallbox->control]);
+    if (wallbox->max_current != NO_CURRENT)
+        fprintf(out, ", at most %g A", wallbox->max_current / 1000.0);
+    fputc('\n', out);
+}
+
+static void print_listener(const struct config *config, const struct listener_config *listener,
+                           FILE *out)
+{
+    static const char *const modes[] = {"read-write", "read-only", "ignore-writes"};
+    char bind[ENDPOINT_TEXT_SIZE];
+    endpoint_format(&listener->bind, bind);
+    fprintf(out, "listener %s: %s, %s", bind, listener->unified ? "unified" : "raw",
+            modes[listener->access]);
+    for (unsigned i = 0; i < listener->writable_count; i++)
+        fprintf(out, "%s %u", i == 0 ? " except" : "", listener->writable[i]);
+    for (unsigned i = 0; i < listener->route_count; i++) {
+        const struct route *route = &listener->routes[i];
+        fprintf(out, ", \"%s\"", config->wallboxes[route->wallbox].name);
+        if (route->unit != NO_UNIT)
+            fprintf(out, " as unit %d", route->unit);
+    }
+    fputc('\n', out);
+}
+
+void config_print(const struct config *config, FILE *out)
+{
+    for (unsigned i = 0; i < config->wallbox_count; i++)
+        print_wallbox(&config->wallboxes[i], out);
+    for (unsigned i = 0; i < config->listener_count; i++)
+        print_listener(config, &config->listeners[i], out);
+    if (config->http.enabled) {
+        char bind[ENDPOINT_TEXT_SIZE];
+        endpoint_format(&config->http.bind, bind);
+        fprintf(out, "http %s\n", bind);
+    }
+    fputs("The configuration is ok.\n", out);
+}
