@@ -22,7 +22,7 @@ struct process *gateway_spawn(const char *const arguments[], const char *const e
 struct process *gateway_start_with(const char *const arguments[], const char *const environment[])
 {
     struct process *gateway = gateway_spawn(arguments, environment);
-    process_wait_log(gateway, "ready");
+    process_wait_log(gateway, " ready");
     return gateway;
 }
 
