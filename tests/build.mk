@@ -11,8 +11,10 @@ $(BUILD)/obj/tests/%.o: WARNINGS += -Wno-conversion -Wno-missing-prototypes
 $(BUILD)/unit-tests: $(call objects,tests/unit/*.c $(RUNNER)) $(GATEWAY_LIBRARY)
 	$(LINK) -lcunit
 
-# These tests see the programs only from outside, and find them beside e2e-tests.
-$(BUILD)/e2e-tests: $(call objects,tests/e2e/*.c tests/support/*.c) | all $(BUILD)/fake-dns.so
+# These tests see the programs only from outside, and find them beside the test program.
+$(BUILD)/e2e-tests: $(call objects,tests/e2e/*.c)
+$(BUILD)/interop-tests: $(call objects,tests/interop/*.c)
+$(BUILD)/e2e-tests $(BUILD)/interop-tests: $(call objects,tests/support/*.c) | all $(BUILD)/fake-dns.so
 	$(LINK) -lcunit
 
 # Never sanitized, so that it loads into any program.
@@ -26,6 +28,9 @@ check-unit: $(BUILD)/unit-tests
 	$< $(T)
 
 check-e2e: $(BUILD)/e2e-tests
+	$< $(T)
+
+check-interop: $(BUILD)/interop-tests
 	$< $(T)
 
 check: test-programs
