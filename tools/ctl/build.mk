@@ -1,0 +1,4 @@
+PROGRAMS += $(BUILD)/wallmuxctl
+
+$(BUILD)/wallmuxctl: $(call objects,tools/ctl/*.c) $(GATEWAY_LIBRARY)
+	$(LINK)

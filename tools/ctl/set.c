@@ -1,0 +1,161 @@
+/* set: one write to the unified map, and what came of it. */
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/text.h"
+#include "commands.h"
+#include "console.h"
+#include "unified.h"
+
+#define HOLD_PERIOD MILLISECONDS(250)
+
+struct target {
+    struct wire *wire;
+    char name[QUANTITY_TEXT_SIZE];
+    uint16_t map[MAP_END];
+};
+
+static double amperes(uint16_t value)
+{
+    return value / 100.0;
+}
+
+static bool explain_failure(struct target *box, const struct options *options, int result)
+{
+    const char *what = options->setting == MAP_LIMIT  ? "current limit"
+                       : options->setting == MAP_LOCK ? "lock"
+                                                      : "phase switch";
+    if (result == EX_FUNCTION)
+        return complain("%s: this listener is read-only; use one that may write", box->name);
+    if (result == EX_ADDRESS)
+        return complain("%s: this wallbox has no %s that can be set", box->name, what);
+    if (result == EX_BUSY)
+        return complain("%s: not set: a client of higher priority is in control, or the wallbox is "
+                        "busy; the gateway's log tells which",
+                        box->name);
+    if (result == EX_VALUE && options->setting == MAP_LIMIT &&
+        unified_read(box->wire, box->map, MAP_MIN_CURRENT, MAP_MAX_CURRENT) == EX_NONE &&
+        box->map[MAP_MIN_CURRENT] != MISSING_U16 && options->value < box->map[MAP_MIN_CURRENT])
+        return complain("%s: %g A is below the minimum of %g A; 0 stops charging", box->name,
+                        amperes(options->value), amperes(box->map[MAP_MIN_CURRENT]));
+    if (result > 0 && result != EX_NO_ANSWER)
+        return complain("%s: the %s was refused: %s", box->name, what, wire_explain(result));
+    return complain("%s: the write was not confirmed, and is not repeated. It may have taken "
+                    "effect: see `wallmuxctl status`",
+                    box->name);
+}
+
+static void tell_lapse(const struct target *box, bool hold)
+{
+    uint16_t current = box->map[MAP_FAILSAFE_CURRENT], timeout = box->map[MAP_FAILSAFE_TIMEOUT];
+    bool timed = timeout != 0 && timeout != MISSING_U16;
+    bool guarded = box->map[MAP_GUARD] != GUARD_INACTIVE;
+    char to[32] = "the failsafe current", after[48] = "the configured failsafe_timeout";
+    if (!guarded && !timed) {
+        puts("No failsafe is active, so the limit does not lapse.");
+        return;
+    }
+    if (current != MISSING_U16)
+        text_format(to, sizeof to, "%g A", amperes(current));
+    if (timed)
+        text_format(after, sizeof after, "%u s", timeout);
+    printf("The limit lapses to %s after %s without a request from %s.%s\n", to, after,
+           guarded ? "this host" : "any client", hold ? "" : " Use --hold to keep it.");
+}
+
+/* A listener with access = "ignore-writes" confirms a write that it drops, so this reads back. */
+static bool tell_outcome(const struct target *box, const struct options *options)
+{
+    uint16_t asked = options->value, now = box->map[options->setting];
+    if (options->setting != MAP_LIMIT) {
+        if (now != asked && now != MISSING_U16)
+            return complain("%s: the write was confirmed, but the setting has not changed; does "
+                            "this listener ignore writes?",
+                            box->name);
+        if (options->setting == MAP_LOCK)
+            printf("%s: %s\n", box->name, asked ? "locked" : "unlocked");
+        else
+            printf("%s: set to %s; charging may pause for the switch\n", box->name,
+                   asked == 1 ? "1 phase" : "3 phases");
+        return true;
+    }
+    if (now == MISSING_U16)
+        return complain("%s: the write was confirmed, but the limit cannot be read", box->name);
+    if (now > asked)
+        return complain("%s: the write was confirmed, but the limit is %g A; does this listener "
+                        "ignore writes, or has another client set it since?",
+                        box->name, amperes(now));
+    printf("%s: limit %g A", box->name, amperes(now));
+    if (now < asked)
+        printf(" (%g A was rounded down, capped or overruled)", amperes(asked));
+    if (box->map[MAP_REPORTED_LIMIT] != now && box->map[MAP_REPORTED_LIMIT] != MISSING_U16)
+        printf("; for now the wallbox reports %g A", amperes(box->map[MAP_REPORTED_LIMIT]));
+    putchar('\n');
+    tell_lapse(box, options->hold);
+    return true;
+}
+
+static bool change(struct target *box, const struct options *options)
+{
+    struct wire *wire = box->wire;
+    unified_name(wire, box->name);
+    if (!box->name[0])
+        text_format(box->name, sizeof box->name, "unit %d", wire->link.unit);
+    int result = unified_read(wire, box->map, MAP_VERSION, MAP_STATE);
+    if (result != EX_NONE)
+        return wire_complain(wire, result);
+    if (!box->map[MAP_ONLINE])
+        return complain("%s is offline, so nothing was set; is it off or in standby?", box->name);
+
+    result = wire_write(wire, options->setting, options->value);
+    if (result != EX_NONE)
+        return explain_failure(box, options, result);
+    result = unified_read(wire, box->map, MAP_LIMIT, MAP_END);
+    if (result == EX_NONE)
+        result = unified_read(wire, box->map, MAP_VERSION, MAP_VALUES_END);
+    if (result != EX_NONE)
+        return complain("%s: the write was confirmed, but reading it back failed: %s", box->name,
+                        wire_explain(result));
+    return tell_outcome(box, options);
+}
+
+/* Any request is a sign of life, so this only reads. It returns only when it can hold no more. */
+static bool hold(struct target *box)
+{
+    uint16_t limit = box->map[MAP_LIMIT];
+    bool online = true;
+    run_until_interrupted();
+    puts("Holding until Ctrl-C.");
+    while (output_flush()) {
+        sleep_until(clock_now() + HOLD_PERIOD);
+        int result = unified_read(box->wire, box->map, MAP_LIMIT, MAP_LIMIT + 1);
+        if (result < 0 || result == EX_NO_PATH)
+            return complain("%s: the limit is no longer held: %s", box->name,
+                            result < 0 ? "the gateway is gone" : "the listener has changed");
+        if (online != (result != EX_NO_ANSWER)) {
+            online = !online;
+            printf("%s: %s\n", box->name, online ? "online again" : "offline");
+        }
+        if (box->map[MAP_LIMIT] != limit && box->map[MAP_LIMIT] != MISSING_U16) {
+            limit = box->map[MAP_LIMIT];
+            printf("%s: the limit is now %g A\n", box->name, amperes(limit));
+        }
+    }
+    return false;
+}
+
+int run_set(const struct options *options)
+{
+    struct listener listener;
+    if (!listener_open(&listener, options))
+        return EXIT_FAILURE;
+    struct target box = {.wire = &listener.wire};
+    listener.wire.link.unit = listener.units[0];
+    bool good = listener.count == 1 ||
+                complain("%s has %u wallboxes; choose one with --unit (`wallmuxctl status` lists "
+                         "them)",
+                         listener.wire.name, listener.count);
+    good = good && change(&box, options) && (!options->hold || hold(&box));
+    wire_close(&listener.wire);
+    return good ? EXIT_SUCCESS : EXIT_FAILURE;
+}
