@@ -93,6 +93,8 @@ static json_t *decode(const uint16_t map[MAP_END], const struct value *value)
     case GUARD:
         return *words < COUNT_OF(guards) ? json_string(guards[*words]) : json_null();
     case PER_PHASE:
+        if (*words == MISSING_U16)
+            return json_null();
         return json_pack("[ooo]", number(words, U16, value->steps),
                          number(words + 1, U16, value->steps),
                          number(words + 2, U16, value->steps));
