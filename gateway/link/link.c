@@ -139,7 +139,11 @@ static void reopen(struct link *link, const char *cause, bool worked)
 
 static bool should_reopen(const struct link *link, bool was_down, usec now)
 {
-    if (link->url.scheme == URL_RTU || units_any_alive(&link->units, now))
+    /* Another unit vouches for the link, unless both ids may be names for one device. */
+    bool worked_before =
+        link->units.of[link->exchange.awaited.header.unit].heard_at >= link->opened_at;
+    if (link->url.scheme == URL_RTU ||
+        ((link->bus || !worked_before) && units_any_alive(&link->units, now)))
         return false;
     if (link->bus && !link->answered)
         return link->silent_run >= MISSES_UNTIL_DOWN &&

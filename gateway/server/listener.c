@@ -194,8 +194,10 @@ void listener_dispatch(struct listener *listener, struct peer *peer, struct call
     if (wallbox && wallbox->link.unit != NO_UNIT)
         request->unit = (uint8_t)wallbox->link.unit;
     if (!wallbox || (request->unit == 0 && wallbox->url.scheme != URL_TCP && !write)) {
-        log_warning(listener->name, "%s asks for unit %u, which leads to no wallbox here",
-                    peer->name, request->unit);
+        /* On the unified map, reading register 0 of each unit is how clients find the boxes. */
+        bool searching = config->unified && !write && pdu_read_span(&request->ask).address == 0;
+        log_line(searching ? LEVEL_DEBUG : LEVEL_WARNING, listener->name,
+                 "%s asks for unit %u, which leads to no wallbox here", peer->name, request->unit);
         refuse_here(call, EX_NO_PATH);
         return;
     }
