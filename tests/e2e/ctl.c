@@ -199,6 +199,7 @@ TEST(ctl_set_reports_what_the_box_took)
     CHECK_CONTAINS(out, "box: limit 8.2 A\n");
     CHECK_CONTAINS(out, "lapses to 7 A after 60 s");
     CHECK_CONTAINS(out, "--hold");
+    CHECK_CONTAINS(out, "configuration override them");
     CHECK_EQ(sim_number(sim, "get holding 261"), 82);
     CHECK_CONTAINS(CTL(0, "set", at, "current", "10.55").out, "limit 10.5 A (10.55 A was rounded");
     CHECK_CONTAINS(CTL(0, "set", at, "current", "32").out, "limit 16 A (32 A was");

@@ -61,6 +61,9 @@ static void tell_lapse(const struct target *box, bool hold)
         text_format(after, sizeof after, "%u s", timeout);
     printf("The limit lapses to %s after %s without a request from %s.%s\n", to, after,
            guarded ? "this host" : "any client", hold ? "" : " Use --hold to keep it.");
+    if (guarded && timed)
+        puts("Those are the wallbox's values; failsafe_current and failsafe_timeout in the "
+             "gateway's\nconfiguration override them.");
 }
 
 /* A listener with access = "ignore-writes" confirms a write that it drops, so this reads back. */
@@ -87,7 +90,7 @@ static bool tell_outcome(const struct target *box, const struct options *options
                         box->name, amperes(now));
     printf("%s: limit %g A", box->name, amperes(now));
     if (now < asked)
-        printf(" (%g A was rounded down, capped or overruled)", amperes(asked));
+        printf(" (%g A was rounded down, capped, overruled or ignored)", amperes(asked));
     if (box->map[MAP_REPORTED_LIMIT] != now && box->map[MAP_REPORTED_LIMIT] != MISSING_U16)
         printf("; for now the wallbox reports %g A", amperes(box->map[MAP_REPORTED_LIMIT]));
     putchar('\n');

@@ -106,11 +106,9 @@ static json_t *decode(const uint16_t map[MAP_END], const struct value *value)
 /* Appends the box to `boxes`, with null for all that could not be read. */
 static bool read_box(struct wire *wire, json_t *boxes)
 {
-    /* The name has a request of its own, since it needs nothing from the box. */
     static const unsigned parts[][2] = {{MAP_VERSION, MAP_STATE},
-                                        {MAP_NAME, MAP_VENDOR},
                                         {MAP_STATE, MAP_VALUES_END},
-                                        {MAP_VENDOR, MAP_TEXTS_END},
+                                        {MAP_NAME, MAP_TEXTS_END},
                                         {MAP_LIMIT, MAP_END}};
     uint16_t map[MAP_END] = {0};
     bool known[MAP_END] = {false};

@@ -24,6 +24,8 @@ static bool set_timeout(modbus_t *modbus, usec time)
 static const char *why_not_connected(const struct url *url, int error)
 {
     struct addrinfo *found = NULL;
+    if (error == ENOTTY || error == ENOENT)
+        return "no such serial device; look in /dev/serial/by-id";
     if (url->scheme == URL_RTU)
         return error == EACCES ? "permission denied; join the group that owns the device"
                                : modbus_strerror(error);
