@@ -1,7 +1,7 @@
 # `make check T='cache rtu'` runs only the tests whose name or file contains one of the words.
 
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
-RUNNER     := tests/support/runner.c tests/support/test.c
+RUNNER     := tests/support/runner.c tests/support/test.c tests/support/hex.c
 
 .PHONY: test test-programs check check-unit check-e2e check-sanitized check-interop
 

@@ -178,7 +178,8 @@ static void record_sent(struct control *control, int32_t limit, usec now)
         control->rewrite_wait = control->rewrite_at = 0;
     control->sent = control->reported = limit;
     control->overridden =
-        control_guard_state(control, now) == GUARD_FAILSAFE || control->claim_count == 0;
+        control_guard_state(control, now) == GUARD_FAILSAFE ||
+        (control->claim_count == 0 && limit != capped(control, control->inherited));
     control->forgotten = control->held = false;
     control->retry_at = 0;
 }
@@ -378,12 +379,6 @@ void control_step_done(struct control *control, struct control_step step, bool s
         record_sent(control, step.value, now);
         control->rewrite_wait = usec_min(wait, REWRITE_WAIT_MAX);
         control->rewrite_at = now + control->rewrite_wait;
-        control->overridden =
-            control->overridden &&
-            (control->claim_count > 0 || step.value != capped(control, control->inherited) ||
-             control_guard_state(control, now) == GUARD_FAILSAFE);
-        if (!control->overridden && control->claim_count == 0)
-            control->sent = NO_CURRENT;
     } else {
         /* It may have arrived all the same, so whatever the target becomes must be written. */
         control->sent = control->reported = NO_CURRENT;
