@@ -233,11 +233,12 @@ int main(int argc, char **argv)
             return 2;
         }
     }
-    keep_matching(argv + optind, argc - optind);
     if (test_count == 0) {
-        fputs("no test matches\n", stderr);
+        fputs("this program was built without tests\n", stderr);
         return 2;
     }
+    // No match is no error: `make check` gives the same words to every suite.
+    keep_matching(argv + optind, argc - optind);
     run_all(job_count);
     printf("%u passed, %u failed\n", passed, failed);
     return failed ? 1 : 0;

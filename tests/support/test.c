@@ -22,7 +22,8 @@ static const char *test_directory;
 static char current_case[256];
 static unsigned failures_printed;
 
-static void record(bool passed, const char *file, int line, const char *format, va_list arguments)
+__attribute__((format(printf, 4, 0))) static void record(bool passed, const char *file, int line,
+                                                         const char *format, va_list arguments)
 {
     // An empty condition marks a failure as printed already, which matters if the test then hangs.
     CU_assertImplementation(passed, (unsigned)line, "", file, "", CU_FALSE);
