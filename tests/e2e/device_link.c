@@ -54,6 +54,17 @@ TEST(a_dead_socket_is_replaced)
     expect_recovery(rig.client, 20);
 }
 
+TEST(a_dead_socket_is_replaced_although_another_unit_answered_before_it_died)
+{
+    struct rig rig = rig_start(DEVICE_TCP, SHORT_TIMEOUT);
+    CHECK_EQ(client_get(rig.client, HOLDING, 10), 10);
+    device_next(rig.device, "reply mute");
+    rig.client->unit = 255;
+    CHECK_EQ(client_get(rig.client, HOLDING, 10), 10);
+    rig.client->unit = 1;
+    expect_recovery(rig.client, 20);
+}
+
 TEST(occasional_silence_does_not_cost_the_link)
 {
     struct rig rig = rig_start(DEVICE_TCP, SHORT_TIMEOUT);
