@@ -88,7 +88,7 @@ void watch_update_rules(struct box *box)
         rules.cap = milliamps(profile_round_limit(profile, config->max_current / 1000.0));
         rules.failsafe = rules.failsafe < rules.cap ? rules.failsafe : rules.cap;
     }
-    control_set_rules(&box->control, &rules);
+    control_set_rules(&box->control, &rules, clock_now());
 
     struct keepalive *keepalive = &box->keepalive;
     usec spacing = config->link.gap * LINE_SHARE * config->link_users;

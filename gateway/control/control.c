@@ -4,6 +4,7 @@
 #define REWRITE_WAIT_MAX SECONDS(300)
 #define SWITCH_START_WAIT SECONDS(5) /* for the box to begin the pause that it was asked for */
 #define PHASES_RETRY_WAIT SECONDS(30)
+#define LAPSED 0 /* as `seen_at`: silent until its next sign of life, whatever the rules become */
 
 void control_init(struct control *control, usec now)
 {
@@ -19,12 +20,12 @@ bool who_equal(const struct who *a, const struct who *b)
 
 static bool is_alive(const struct control *control, usec seen_at, usec now)
 {
-    return now - seen_at < control->rules.silence;
+    return seen_at != LAPSED && now - seen_at < control->rules.silence;
 }
 
 static bool has_lapsed(const struct control *control, usec seen_at, usec now)
 {
-    return control->rules.guard && !is_alive(control, seen_at, now);
+    return (control->rules.guard || seen_at == LAPSED) && !is_alive(control, seen_at, now);
 }
 
 static int32_t capped(const struct control *control, int32_t limit)
@@ -49,13 +50,31 @@ const struct claim *control_controller(const struct control *control, usec now)
     return least;
 }
 
-void control_set_rules(struct control *control, const struct control_rules *rules)
+void control_set_rules(struct control *control, const struct control_rules *rules, usec now)
 {
+    /* A longer watchdog time, or none, must not give a dead controller its current back. */
+    if (has_lapsed(control, control->anyone_seen_at, now))
+        control->anyone_seen_at = LAPSED;
+    for (unsigned i = 0; i < control->claim_count; i++) {
+        if (has_lapsed(control, control->claims[i].seen_at, now))
+            control->claims[i].seen_at = LAPSED;
+    }
     if (rules->policy != CONTROL_LOWEST && control->claim_count > 1) {
-        control->claims[0] = *control_controller(control, control_last_seen(control));
+        control->claims[0] = *control_controller(control, now);
         control->claim_count = 1;
     }
     control->rules = *rules;
+}
+
+int control_drop_listener(struct control *control, uint32_t listener)
+{
+    for (unsigned i = 0; control->claim_count > 1 && i < control->claim_count; i++) {
+        if (control->claims[i].who.listener == listener) {
+            control->claims[i] = control->claims[--control->claim_count];
+            return (int)i;
+        }
+    }
+    return -1;
 }
 
 int32_t control_target(const struct control *control, usec now)
@@ -205,7 +224,7 @@ enum verdict control_request(struct control *control, const struct who *who, int
         return VERDICT_ACKNOWLEDGE;
     }
     control->pending.open = true;
-    control->pending.answered_never = false;
+    control->pending.unanswered = false;
     control->pending.who = *who;
     control->pending.limit = limit;
     control->pending.sent = *value;
@@ -216,7 +235,7 @@ void control_settle(struct control *control, enum write_result result, usec now)
 {
     if (!control->pending.open)
         return;
-    control->pending.open = control->pending.answered_never = result == WRITE_UNKNOWN;
+    control->pending.open = control->pending.unanswered = result == WRITE_UNKNOWN;
     if (result == WRITE_UNKNOWN) {
         control->reported = NO_CURRENT;
         control->retry_at = 0;
@@ -230,7 +249,7 @@ void control_settle(struct control *control, enum write_result result, usec now)
 
 static void begin_switch(struct control *control, int phases, bool pauses, usec now)
 {
-    if (pauses && (phases != control->phases_now || control->switching)) {
+    if (pauses) {
         control->switching = true;
         control->switch_asked_at = now;
     }
@@ -246,18 +265,23 @@ void control_phases_written(struct control *control, const struct who *who, int 
     begin_switch(control, phases, pauses, now);
 }
 
+/* Some boxes show a stop as their minimum while nothing is plugged in. */
+static bool shows(const struct control *control, int32_t reported, int32_t sent)
+{
+    return reported == sent ||
+           (sent == 0 && control->no_vehicle && reported <= control->rules.minimum);
+}
+
 void control_saw_limit(struct control *control, int32_t limit, usec now)
 {
-    if (control->pending.open && control->pending.answered_never)
-        control_settle(control, limit == control->pending.sent ? WRITE_CONFIRMED : WRITE_REFUSED,
-                       now);
+    if (control->pending.open && control->pending.unanswered)
+        control_settle(
+            control, shows(control, limit, control->pending.sent) ? WRITE_CONFIRMED : WRITE_REFUSED,
+            now);
     control->reported = limit;
     if (!control->overridden && control->claim_count == 0)
         control->inherited = limit;
-    /* Some boxes show a stop as their minimum while nothing is plugged in. */
-    bool as_sent = limit == control->sent ||
-                   (control->sent == 0 && control->no_vehicle && limit <= control->rules.minimum);
-    if (as_sent) {
+    if (shows(control, limit, control->sent)) {
         control->forgotten = control->forgotten && limit != control->sent;
         control->rewrite_wait = control->rewrite_at = 0;
     } else if (!control->rules.stored || limit > control->sent) {
@@ -275,7 +299,7 @@ void control_saw_phase_setting(struct control *control, int phases)
 
 void control_saw_phases(struct control *control, int phases, usec now)
 {
-    control->phases_now = phases;
+
     if (phases == 0) {
         control->switching = true;
         control->switch_asked_at = 0;

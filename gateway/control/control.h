@@ -55,13 +55,13 @@ struct control {
 
     struct {
         bool open; /* a client's limit is on its way, or got no answer; the next reading tells */
-        bool answered_never;
+        bool unanswered;
         struct who who;
         int32_t limit, sent;
     } pending;
 
     int phases_wanted; /* by a unified client; else 0 */
-    int phases_set, phases_now;
+    int phases_set;
     bool phases_forgotten;
     bool switching;
     usec switch_asked_at; /* 0 once the box has shown the pause */
@@ -79,7 +79,12 @@ struct control_step {
 };
 
 void control_init(struct control *control, usec now);
-void control_set_rules(struct control *control, const struct control_rules *rules);
+void control_set_rules(struct control *control, const struct control_rules *rules, usec now);
+
+/* Ends the request of a listener that can no longer set the limit, unless it is the only one,
+ * which has to lapse. Returns the slot that the last claim has moved to, or -1. */
+int control_drop_listener(struct control *control, uint32_t listener);
+
 bool who_equal(const struct who *a, const struct who *b);
 
 /* A sign of life from a client that may set the limit. Returns whether it counted. */

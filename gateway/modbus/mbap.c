@@ -38,10 +38,16 @@ struct scan mbap_scan_request(const uint8_t *bytes, size_t size, struct frame_he
     return (struct scan){SCAN_FOUND, MBAP_HEADER_SIZE + (size_t)ask->size};
 }
 
-static bool starts_answer(const uint8_t *bytes, const struct awaited *awaited)
+/* Judges by as many bytes as have come. */
+static bool may_start_answer(const uint8_t *bytes, size_t size, const struct awaited *awaited)
 {
-    return be16_get(bytes + PROTOCOL_AT) == 0 &&
-           (awaited->any_transaction || be16_get(bytes) == awaited->header.transaction);
+    uint8_t start[LENGTH_AT] = {0};
+    be16_put(start, awaited->header.transaction);
+    for (size_t i = awaited->any_transaction ? PROTOCOL_AT : 0; i < size && i < sizeof start; i++) {
+        if (bytes[i] != start[i])
+            return false;
+    }
+    return true;
 }
 
 /* A foreign frame's length field is never trusted: we look for our own id byte by byte, so no
@@ -49,11 +55,11 @@ static bool starts_answer(const uint8_t *bytes, const struct awaited *awaited)
 static struct scan skip_foreign(const uint8_t *bytes, size_t size, const struct awaited *awaited)
 {
     size_t skip = 1;
-    while (skip + LENGTH_AT <= size && !starts_answer(bytes + skip, awaited))
+    while (!may_start_answer(bytes + skip, size - skip, awaited))
         skip++;
     size_t whole = MBAP_HEADER_SIZE + stated_size(bytes);
     bool is_frame = be16_get(bytes + PROTOCOL_AT) == 0 && stated_size(bytes) > 0 && whole <= size;
-    if (!is_frame || (skip < whole && skip + LENGTH_AT <= size))
+    if (!is_frame || skip < whole)
         return (struct scan){SCAN_JUNK, skip};
     bool fits = pdu_answer_fits(&awaited->ask, bytes + MBAP_HEADER_SIZE, stated_size(bytes));
     return (struct scan){fits ? SCAN_OTHER_ID : SCAN_JUNK, whole};
@@ -64,7 +70,7 @@ struct scan mbap_scan_answer(const uint8_t *bytes, size_t size, const struct awa
 {
     if (size <= MBAP_HEADER_SIZE)
         return (struct scan){SCAN_INCOMPLETE, 0};
-    if (!starts_answer(bytes, awaited))
+    if (!may_start_answer(bytes, size, awaited))
         return skip_foreign(bytes, size, awaited);
 
     const uint8_t *pdu = bytes + MBAP_HEADER_SIZE;
