@@ -5,6 +5,7 @@
 
 #include "base/log.h"
 #include "base/text.h"
+#include "box/rules.h"
 #include "box/steer.h"
 #include "box/story.h"
 #include "box/watch.h"
@@ -22,7 +23,7 @@ static bool sets_limit(const struct call *call)
     const struct pdu *ask = &call->request.ask;
     if (call->who.unified)
         return span_overlaps(pdu_written_span(ask), (struct span){MAP_LIMIT, 2});
-    return steer_sets_limit(call->box->image.profile, ask);
+    return write_sets_limit(call->box->image.profile, ask);
 }
 
 static bool must_wait(const struct box *box, const struct call *call, usec now)
@@ -74,8 +75,10 @@ static void release(struct box *box, struct request_list *list, usec now)
     }
     for (struct request *request; (request = request_list_take(&ready)) != NULL;) {
         struct call *call = (struct call *)request;
-        /* A map may have an answer of its own for a read, such as "offline". */
-        if (request->deadline <= now && (!call->who.unified || pdu_is_write(&request->ask)))
+        bool expired = request->deadline <= now;
+        if (expired && pdu_is_write(&request->ask))
+            story_refuse_write(call, EX_BUSY, WAITED_TOO_LONG);
+        else if (expired && !call->who.unified) /* the map has answers of its own: "offline" */
             request_refuse(request, EX_BUSY);
         else
             call->serve(call);
@@ -140,7 +143,7 @@ static void on_answered(struct request *request)
     box->exceptions += pdu_exception(&request->answer) != EX_NONE;
     if (profile)
         hide_foreign_alive(box, call);
-    if (pdu_is_write(&request->ask) && !(profile && steer_is_alive_write(profile, &request->ask)))
+    if (pdu_is_write(&request->ask) && !(profile && is_alive_write(profile, &request->ask)))
         story_record_write(box, call->client, request);
     call->done(call);
 }
@@ -160,13 +163,16 @@ static void note_life(struct box *box, struct call *call, usec now)
 {
     const struct profile *profile = box->image.profile;
     bool needs_alive_write = profile->alive && !call->who.unified;
+    /* Where nobody can set a limit there is no guard to deceive, and readers feed the watchdog. */
+    bool counts = call->may_control || box->device.config.limit_listeners == 0;
     box->keepalive.client_at = now;
-    call->is_sign_of_life =
-        call->may_control &&
-        (!needs_alive_write || steer_is_alive_write(profile, &call->request.ask)) &&
-        control_seen(&box->control, &call->who, now);
+    call->is_sign_of_life = counts &&
+                            (!needs_alive_write || is_alive_write(profile, &call->request.ask)) &&
+                            control_seen(&box->control, &call->who, now);
     if (call->is_sign_of_life && !needs_alive_write)
         box->keepalive.owed_at = now;
+    if (call->is_sign_of_life && box->story.guard == GUARD_FAILSAFE)
+        story_announce(box, now);
 }
 
 void box_submit(struct box *box, struct call *call)

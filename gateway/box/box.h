@@ -30,13 +30,17 @@ struct write_record {
     char result[48];
 };
 
+struct claimant {
+    struct who who;
+    char name[CLIENT_NAME_SIZE];
+    bool silent; /* as last logged */
+};
+
 struct story {
     char guard_note[160];
-    enum guard_state guard; /* as last logged */
-    struct who controller;  /* likewise */
-    struct who claimant;
-    char claimant_name[CLIENT_NAME_SIZE];
-    char claim_names[LOWEST_LISTENERS_MAX][CLIENT_NAME_SIZE];
+    enum guard_state guard;                              /* as last logged */
+    struct who controller;                               /* likewise */
+    struct claimant claimants[LOWEST_LISTENERS_MAX + 1]; /* every claim's, and the next one's */
     unsigned write_count;
     struct write_record writes[WRITES_KEPT];
 };
@@ -76,7 +80,8 @@ struct box {
     bool looking;
     bool unsurveyed; /* since it was last lost; clients wait while it may be there */
     bool survey_outdated;
-    bool survey_failed; /* those who waited for it are being told */
+    bool survey_failed;      /* those who waited for it are being told */
+    unsigned probe_failures; /* surveys in a row that failed at the optional features */
     bool identified;
     bool settings_due;
     usec survey_at, settings_at;

@@ -1,7 +1,7 @@
 #include "box/rules.h"
 
-#define SHORTEST_WATCHDOG 0.5 /* s; a shorter one would keep the box at its own failsafe current \
-                               */
+/* Seconds. A shorter one would keep the box at its own failsafe current. */
+#define SHORTEST_WATCHDOG 0.5
 
 static bool touches(const struct pdu *write, const struct reg *reg)
 {
@@ -38,6 +38,24 @@ bool make_setting_write(const struct profile *profile, struct pdu *write, enum q
     return replace_setting(profile, write, setting, value);
 }
 
+bool write_sets_limit(const struct profile *profile, const struct pdu *ask)
+{
+    return written_bytes(ask, profile->settings[Q_LIMIT].write) != NULL;
+}
+
+bool is_alive_write(const struct profile *profile, const struct pdu *ask)
+{
+    const uint8_t *words = written_bytes(ask, profile->alive);
+    double value = 0;
+    return words && pdu_written_span(ask).count == profile->alive->span.count &&
+           reg_decode(profile->alive, words, &value) && value == profile->alive_value;
+}
+
+bool write_clears_alive(const struct profile *profile, const struct pdu *ask)
+{
+    return touches(ask, profile->alive) && !is_alive_write(profile, ask);
+}
+
 static bool uses_bypass(const struct profile *profile, const struct pdu *write)
 {
     for (unsigned i = 0; i < profile->bypass_count; i++) {
@@ -71,6 +89,9 @@ struct objection rules_check_write(const struct profile *profile, const struct c
     if (uses_bypass(profile, write))
         return (struct objection){EX_FUNCTION,
                                   "this register would get round max_current and control"};
+    if (write_clears_alive(profile, write))
+        return (struct objection){EX_VALUE,
+                                  "firing the watchdog would get round max_current and control"};
     if (touches(write, profile->settings[Q_FAILSAFE_TIMEOUT].write) &&
         (!written_setting(profile, write, Q_FAILSAFE_TIMEOUT, &value) ||
          (value > 0 && value < SHORTEST_WATCHDOG)))

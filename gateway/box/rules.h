@@ -1,4 +1,4 @@
-/* Which writes would get round the cap or the policy. No state. */
+/* What a write means by the profile, and which would get round the cap or the policy. No state. */
 #pragma once
 
 #include "control/control.h"
@@ -25,3 +25,10 @@ bool replace_setting(const struct profile *profile, struct pdu *write, enum quan
 /* Makes the write of one setting; false if the box cannot take the value. */
 bool make_setting_write(const struct profile *profile, struct pdu *write, enum quantity setting,
                         double value);
+
+/* Whether this write of the box's own registers sets the limit, or is the alive write. */
+bool write_sets_limit(const struct profile *profile, const struct pdu *ask);
+bool is_alive_write(const struct profile *profile, const struct pdu *ask);
+
+/* Any other write to the alive register, which takes back the gateway's own. */
+bool write_clears_alive(const struct profile *profile, const struct pdu *ask);

@@ -10,19 +10,6 @@
 
 #define OWN_NAME "wallmux"
 
-bool steer_sets_limit(const struct profile *profile, const struct pdu *ask)
-{
-    return written_bytes(ask, profile->settings[Q_LIMIT].write) != NULL;
-}
-
-bool steer_is_alive_write(const struct profile *profile, const struct pdu *ask)
-{
-    const uint8_t *words = written_bytes(ask, profile->alive);
-    double value = 0;
-    return words && pdu_written_span(ask).count == profile->alive->span.count &&
-           reg_decode(profile->alive, words, &value) && value == profile->alive_value;
-}
-
 static void finish_client_write(struct box *box, struct call *call, const struct request *sent,
                                 usec now)
 {
@@ -42,7 +29,7 @@ static void finish_client_write(struct box *box, struct call *call, const struct
     else if (sent->outcome == OUTCOME_UNKNOWN &&
              written_bytes(&call->request.ask, profile->settings[Q_PHASE_SETTING].write))
         control_phases_written(&box->control, &call->who, 0, profile->phase_switch_pauses, now);
-    if (!exception && steer_is_alive_write(profile, &call->request.ask))
+    if (!exception && is_alive_write(profile, &call->request.ask))
         keepalive_client_wrote(&box->keepalive, &call->who, now);
     story_announce(box, now);
 
@@ -85,8 +72,10 @@ static void end_turn(struct request *sent)
 {
     struct box *box = sent->owner;
     usec now = clock_now();
-    if (!pdu_exception(&sent->answer) && steer_is_alive_write(box->image.profile, &sent->ask))
+    if (!pdu_exception(&sent->answer) && is_alive_write(box->image.profile, &sent->ask))
         box->keepalive.fed_at = now;
+    else if (write_clears_alive(box->image.profile, &sent->ask))
+        box->keepalive.fed_at = 0;
     /* The turn stays taken while the client is answered, so that its next write queues up. */
     if (box->turn.call)
         finish_client_write(box, box->turn.call, sent, now);
@@ -144,8 +133,7 @@ static void on_compared(struct request *read)
     }
 }
 
-/* Flash memory wears out, so writes that the gateway composes are skipped if they change nothing.
- */
+/* Flash memory wears out, so writes that the gateway composes are sent only if needed. */
 static void start_turn(struct box *box, struct call *call, bool sets_limit)
 {
     const struct profile *profile = box->image.profile;
@@ -166,17 +154,6 @@ static void start_turn(struct box *box, struct call *call, bool sets_limit)
     send_write(box);
 }
 
-static void refuse(struct box *box, struct call *call, uint8_t exception, const char *reason)
-{
-    char what[PDU_TEXT_SIZE];
-    double amperes = 0;
-    pdu_describe_request(&call->request.ask, what);
-    if (written_setting(box->image.profile, &call->request.ask, Q_LIMIT, &amperes))
-        text_append(what, sizeof what, " (%g A)", amperes);
-    log_control(box->device.config.name, "refused %s from %s: %s", what, call->client, reason);
-    request_refuse(&call->request, exception);
-}
-
 static void start_limit_write(struct box *box, struct call *call, double amperes, usec now)
 {
     const struct profile *profile = box->image.profile;
@@ -186,12 +163,18 @@ static void start_limit_write(struct box *box, struct call *call, double amperes
                      pdu_written_span(write).count != profile->settings[Q_LIMIT].write->span.count;
     int32_t asked = (int32_t)lround(fmin(amperes, 1e6) * 1000);
     int32_t value = 0;
+    /* Held, it would be acknowledged now and then be refused by the box again and again. */
+    if (box->control.switching && box->control.rules.cap == NO_CURRENT &&
+        amperes > profile->limit_maximum) {
+        story_refuse_write(call, EX_VALUE, "the box cannot take this limit");
+        return;
+    }
     enum verdict verdict =
         control_request(&box->control, &call->who, asked, must_send, now, &value);
     if (verdict == VERDICT_BUSY) {
-        refuse(box, call, EX_BUSY,
-               box->control.switching ? "a phase switch is under way"
-                                      : "too many listeners hold a request");
+        story_refuse_write(call, EX_BUSY,
+                           box->control.switching ? "a phase switch is under way"
+                                                  : "too many listeners hold a request");
         return;
     }
     story_note_claimant(box, call);
@@ -209,7 +192,7 @@ static void start_limit_write(struct box *box, struct call *call, double amperes
         start_turn(box, call, true);
     } else {
         control_settle(&box->control, WRITE_REFUSED, now);
-        refuse(box, call, EX_VALUE, "the register cannot hold the limit");
+        story_refuse_write(call, EX_VALUE, "the register cannot hold the limit");
     }
 }
 
@@ -220,17 +203,17 @@ static void start_client_write(struct box *box, struct call *call, usec now)
     box->turn.write = call->request.ask;
     struct objection objection = rules_check_write(profile, &box->control.rules, &box->turn.write);
     if (call->request.deadline <= now) {
-        request_refuse(&call->request, EX_BUSY);
+        story_refuse_write(call, EX_BUSY, WAITED_TOO_LONG);
     } else if (!box_is_available(box)) {
-        request_refuse(&call->request, EX_NO_ANSWER);
+        story_refuse_write(call, EX_NO_ANSWER, "the box is offline");
     } else if (control_outranked(&box->control, &call->who, now) &&
-               !steer_is_alive_write(profile, &call->request.ask)) {
+               !is_alive_write(profile, &call->request.ask)) {
         char reason[CLIENT_NAME_SIZE + 48];
         text_format(reason, sizeof reason, "%s is in control, with a higher priority",
                     box_controller_name(box, now));
-        refuse(box, call, EX_BUSY, reason);
+        story_refuse_write(call, EX_BUSY, reason);
     } else if (objection.exception) {
-        refuse(box, call, objection.exception, objection.reason);
+        story_refuse_write(call, objection.exception, objection.reason);
     } else if (written_setting(profile, &call->request.ask, Q_LIMIT, &amperes)) {
         start_limit_write(box, call, amperes, now);
     } else {
@@ -295,7 +278,7 @@ usec steer_due(const struct box *box, usec now)
 /* A returning controller's new limit goes first, so that its old one is not put back in between. */
 static bool client_goes_first(const struct box *box, const struct request *next, usec now)
 {
-    return next && steer_sets_limit(box->image.profile, &next->ask) && !box->control.pending.open &&
+    return next && write_sets_limit(box->image.profile, &next->ask) && !box->control.pending.open &&
            control_guard_state(&box->control, now) != GUARD_FAILSAFE &&
            control_next(&box->control, now).action != DO_NOTHING;
 }

@@ -11,7 +11,3 @@ usec steer_due(const struct box *box, usec now);
 
 /* Starts the next write, if none is under way. */
 void steer_run(struct box *box);
-
-/* Whether this write of the box's own registers sets the limit, or is the alive write. */
-bool steer_sets_limit(const struct profile *profile, const struct pdu *ask);
-bool steer_is_alive_write(const struct profile *profile, const struct pdu *ask);

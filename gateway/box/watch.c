@@ -11,6 +11,7 @@
 #define SAMPLE_INTERVAL SECONDS(5)
 #define SURVEY_PATIENCE SECONDS(60)
 #define SURVEY_RETRY MILLISECONDS(100)
+#define PROBE_TRIES 3
 #define LINE_SHARE 12 /* pauses per box between looks, which leaves most of a bus to clients */
 #define SETTINGS (QUANTITY(Q_FAILSAFE_TIMEOUT) | QUANTITY(Q_FAILSAFE_CURRENT))
 
@@ -144,7 +145,8 @@ static void learn(struct box *box, register_set taken, usec now)
         reg_decode(profile->alive, box->image.bytes + profile->alive->image_offset, &value) &&
         value == 0)
         box->keepalive.cleared_at = now;
-    if (taken & image_needs(&box->image, SETTINGS))
+    /* Halfway through a survey, the watchdog time may be known and its current not yet. */
+    if (!box->unsurveyed && (taken & image_needs(&box->image, SETTINGS)))
         watch_update_rules(box);
 }
 
@@ -230,13 +232,18 @@ static void end_survey(struct gather *look)
     end_look(look);
 }
 
+/* A survey that failed here for ever would feed the watchdog and never let the guard start. */
 static void on_features(struct gather *look)
 {
     struct box *box = look->owner;
-    if (look->exception) {
+    if (look->exception && (box->survey_outdated || ++box->probe_failures < PROBE_TRIES)) {
         end_survey(look);
         return;
     }
+    if (look->exception)
+        log_warning(box->device.config.name,
+                    "the box does not tell its optional features; going on without them");
+    box->probe_failures = 0;
     box->image.known &= ~look->absent;
     image_find_features(&box->image);
     device_set_variant(&box->device, &box->image.variant);
