@@ -181,7 +181,7 @@ void box_submit(struct box *box, struct call *call)
     call->box = box;
     request->done = on_answered;
     request->lane = pdu_is_write(&request->ask) ? LANE_WRITE : LANE_READ;
-    request->probe = !box->image.profile; /* with a profile, the survey looks for a silent box */
+    request->probe = !box->unsurveyed; /* else the survey looks for a silent box */
     box->requests++;
     if (!box->image.profile) {
         call->serve(call);

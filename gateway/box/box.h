@@ -109,6 +109,9 @@ void box_inherit(struct box *box, const struct box *old);
 /* Answers every call that is under way, with 0x0B. */
 void box_destroy(struct box *box);
 
+/* For a listener that is gone, or can no longer set the limit. */
+void box_drop_listener(struct box *box, uint32_t listener);
+
 void box_submit(struct box *box, struct call *call);
 void box_serve_raw(struct call *call);
 

@@ -1,5 +1,7 @@
 #include "box/story.h"
 
+#include <string.h>
+
 #include "base/log.h"
 #include "base/text.h"
 #include "box/rules.h"
@@ -115,4 +117,15 @@ void story_record_write(struct box *box, const char *client, const struct reques
     pdu_describe_answer(&request->answer, result);
     text_copy(record->client, sizeof record->client, client);
     text_copy(record->result, sizeof record->result, result);
+}
+
+void box_drop_listener(struct box *box, uint32_t listener)
+{
+    int slot = control_drop_listener(&box->control, listener);
+    if (slot < 0)
+        return;
+    char *name = box->story.claim_names[slot];
+    log_control(box->device.config.name, "the request of %s no longer counts", name);
+    memmove(name, box->story.claim_names[box->control.claim_count], CLIENT_NAME_SIZE);
+    timer_set(&box->timer, 0);
 }

@@ -7,8 +7,6 @@
 #include "config/sections.h"
 #include "modbus/unified_map.h"
 
-#define UNITS 256
-
 static void read_bind(const struct config *config, struct group *group, struct endpoint *bind)
 {
     char text[ENDPOINT_TEXT_SIZE + 8];
@@ -96,7 +94,7 @@ static void read_unit(const struct config *config, struct listener_config *liste
 {
     int unit = 0;
     field *value = group_require(entry, "unit", "1");
-    if (as_integer(entry, value, 0, UNITS - 1, &unit)) {
+    if (as_integer(entry, value, 0, UNIT_IDS - 1, &unit)) {
         for (unsigned i = 0; i < listener->route_count; i++) {
             if (listener->routes[i].unit == unit)
                 field_error(entry, value, "%d is listed twice; give each wallbox its own", unit);
@@ -110,9 +108,9 @@ static void read_unit(const struct config *config, struct listener_config *liste
 static void route_every_wallbox(const struct config *config, struct listener_config *listener,
                                 const struct group *group)
 {
-    if (config->wallbox_count >= UNITS) {
+    if (config->wallbox_count >= UNIT_IDS) {
         field_error(group, NULL, "one listener has room for %d wallboxes; list them in \"units\"",
-                    UNITS - 1);
+                    UNIT_IDS - 1);
         return;
     }
     for (unsigned i = 0; i < config->wallbox_count; i++) {
@@ -128,8 +126,8 @@ static void read_routes(const struct config *config, struct listener_config *lis
 {
     field *wallbox = group_get(group, "wallbox");
     field *units = group_get(group, "units");
-    unsigned count = list_length(group, units, UNITS);
-    listener->routes = calloc(wallbox ? 1 : UNITS, sizeof *listener->routes);
+    unsigned count = list_length(group, units, UNIT_IDS);
+    listener->routes = calloc(wallbox ? 1 : UNIT_IDS, sizeof *listener->routes);
     if (!listener->routes) {
         field_error(group, NULL, "there is not enough memory for this listener");
     } else if (wallbox && units) {

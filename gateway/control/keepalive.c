@@ -36,23 +36,18 @@ usec keepalive_check_due(const struct keepalive *keepalive, const struct control
     if (keepalive->idle_close)
         due = usec_max(keepalive->talked_at + keepalive->idle_close / 3,
                        keepalive->checked_at + FAILED_WAIT);
-    if (control->switching &&
-        (control->held || keepalive->client_at > keepalive->checked_at || control->rules.guard))
-        return usec_min(due, keepalive->checked_at + SWITCH_POLL);
+    bool minding = control_owns_limit(control, now) || control->phases_wanted;
+    usec look_at = keepalive->checked_at + (control->switching ? SWITCH_POLL
+                                            : minding          ? keepalive->check_interval
+                                                               : keepalive->settings_interval);
 
-    /* A look feeds most watchdogs. If the box is to notice silence, only a client's request earns
-     * one. */
-    bool may_look = keepalive->client_at > keepalive->checked_at || keepalive->watchdog == 0 ||
-                    keepalive->by_write ||
+    /* A look feeds most watchdogs. Where the box is to notice silence, we look only right after a
+     * client has asked, which adds no time. The settings are looked at only then, too. */
+    bool harmless = keepalive->watchdog == 0 || keepalive->by_write ||
                     (control->rules.guard && must_feed(keepalive, control, now));
-    if (!may_look)
-        return due;
-    if (control_owns_limit(control, now) || control->phases_wanted)
-        return usec_min(due, keepalive->checked_at + keepalive->check_interval);
-    if (keepalive->client_at >
-        keepalive->checked_at) /* the watchdog may have been changed at the box */
-        return usec_min(due, keepalive->checked_at + keepalive->settings_interval);
-    return due;
+    bool needed = control->switching ? control->held || control->rules.guard || harmless
+                                     : minding && harmless;
+    return needed || keepalive->client_at >= look_at ? usec_min(due, look_at) : due;
 }
 
 /* The client's entry, else the oldest. */

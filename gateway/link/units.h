@@ -4,6 +4,7 @@
 #include <stdbool.h>
 
 #include "base/clock.h"
+#include "modbus/pdu.h"
 
 #define MISSES_UNTIL_DOWN 3
 
@@ -18,7 +19,7 @@ struct unit {
 
 struct units {
     usec next_probe_at; /* spaces the probes of all units, so that the others keep their pace */
-    struct unit of[256];
+    struct unit of[UNIT_IDS];
 };
 
 void units_heard(struct units *units, uint8_t id, usec now);

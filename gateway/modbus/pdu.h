@@ -9,6 +9,7 @@
 #define PDU_MAX 253            /* 4.1 */
 #define READ_REGISTERS_MAX 125 /* 6.3 */
 #define EXCEPTION_BIT 0x80     /* 7 */
+#define UNIT_IDS 256
 #define PDU_TEXT_SIZE 96
 
 enum function {

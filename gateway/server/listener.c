@@ -1,6 +1,7 @@
 #include "server/listener.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/log.h"
 #include "base/text.h"
@@ -29,26 +30,38 @@ static bool answers_to(const struct wallbox_config *wallbox, unsigned unit)
            unit == 255 || (int)unit == wallbox->link.unit;
 }
 
+static void replace_units(struct listener *listener, const struct destination *units)
+{
+    for (unsigned unit = 0; unit < UNIT_IDS; unit++) {
+        const struct destination *old = &listener->units[unit];
+        bool kept = !old->may_control;
+        for (unsigned other = 0; other < UNIT_IDS && !kept; other++)
+            kept = units[other].box == old->box && units[other].may_control;
+        if (!kept)
+            box_drop_listener(old->box, listener->id);
+    }
+    memcpy(listener->units, units, sizeof listener->units);
+}
+
 void listener_configure(struct listener *listener, const struct listener_config *config,
                         struct box *const *boxes)
 {
+    struct destination units[UNIT_IDS] = {{0}};
     listener->config = *config;
     listener->config.routes = NULL;
-    for (unsigned unit = 0; unit < COUNT_OF(listener->units); unit++)
-        listener->units[unit] = (struct destination){NULL, false};
     for (unsigned i = 0; i < config->route_count; i++) {
         const struct route *route = &config->routes[i];
         const struct wallbox_config *wallbox = &boxes[route->wallbox]->device.config;
         struct destination destination = {boxes[route->wallbox],
                                           listener_may_set_limit(config, wallbox->profile)};
         if (route->unit != NO_UNIT)
-            listener->units[route->unit] = destination;
-        for (unsigned unit = 0; route->unit == NO_UNIT && unit < COUNT_OF(listener->units);
-             unit++) {
+            units[route->unit] = destination;
+        for (unsigned unit = 0; route->unit == NO_UNIT && unit < UNIT_IDS; unit++) {
             if (answers_to(wallbox, unit))
-                listener->units[unit] = destination;
+                units[unit] = destination;
         }
     }
+    replace_units(listener, units);
 }
 
 /* Peers without a connection are kept for the status page, the latest at the end. */
@@ -71,6 +84,8 @@ static void forget_idle_peers(struct listener *listener, unsigned keep)
 
 void listener_retire(struct listener *listener)
 {
+    static const struct destination nowhere[UNIT_IDS];
+    replace_units(listener, nowhere);
     listener->retired = true;
     forget_idle_peers(listener, 0);
     if (TAILQ_EMPTY(&listener->peers))
@@ -124,7 +139,7 @@ static struct who identify(const struct listener *listener, const struct peer *p
 bool listener_has_controller(const struct listener *listener, const struct peer *peer, usec now)
 {
     struct who who = identify(listener, peer);
-    for (unsigned unit = 0; unit < COUNT_OF(listener->units); unit++) {
+    for (unsigned unit = 0; unit < UNIT_IDS; unit++) {
         const struct destination *destination = &listener->units[unit];
         bool repeated = unit > 0 && destination[-1].box == destination->box;
         if (destination->may_control && !repeated &&

@@ -38,7 +38,7 @@ struct listener {
     uint32_t id;
     char name[64];
     struct listener_config config; /* without its routes */
-    struct destination units[256];
+    struct destination units[UNIT_IDS];
     unsigned open_count;
     unsigned parting_count; /* closed, but with a request still under way */
     bool retired;           /* it goes with its last client */

@@ -111,7 +111,8 @@ static enum fate deliver_limit(struct world *w, int32_t value)
 
 static void report_limit(struct world *w)
 {
-    if (w->unanswered.made && w->box_limit == w->unanswered_value) {
+    bool may_be_a_stop = w->unanswered_value == 0 && w->control.no_vehicle && w->box_limit <= 6000;
+    if (w->unanswered.made && (w->box_limit == w->unanswered_value || may_be_a_stop)) {
         *wish_of(w, w->unanswered.client) = w->unanswered;
         wish_of(w, w->unanswered.client)->seen_at = w->now;
         w->must_restore = false;
@@ -306,7 +307,7 @@ static void run_history(uint64_t seed, unsigned history)
     rules.cap = roll(w, 2) ? NO_CURRENT : 12000;
     rules.failsafe = roll(w, 2) ? 0 : 8000;
     control_init(&w->control, w->now);
-    control_set_rules(&w->control, &rules);
+    control_set_rules(&w->control, &rules, w->now);
     w->keepalive = (struct keepalive){
         .watchdog = WATCHDOG, .check_interval = SECONDS(1), .settings_interval = WATCHDOG};
     w->keepalive.by_write = roll(w, 2);
