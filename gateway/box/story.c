@@ -121,11 +121,8 @@ void story_record_write(struct box *box, const char *client, const struct reques
 
 void box_drop_listener(struct box *box, uint32_t listener)
 {
-    int slot = control_drop_listener(&box->control, listener);
-    if (slot < 0)
+    if (!control_drop_listener(&box->control, listener))
         return;
-    char *name = box->story.claim_names[slot];
-    log_control(box->device.config.name, "the request of %s no longer counts", name);
-    memmove(name, box->story.claim_names[box->control.claim_count], CLIENT_NAME_SIZE);
+    log_control(box->device.config.name, "a listener is gone, and its request no longer counts");
     timer_set(&box->timer, 0);
 }

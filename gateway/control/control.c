@@ -66,15 +66,15 @@ void control_set_rules(struct control *control, const struct control_rules *rule
     control->rules = *rules;
 }
 
-int control_drop_listener(struct control *control, uint32_t listener)
+bool control_drop_listener(struct control *control, uint32_t listener)
 {
     for (unsigned i = 0; control->claim_count > 1 && i < control->claim_count; i++) {
         if (control->claims[i].who.listener == listener) {
             control->claims[i] = control->claims[--control->claim_count];
-            return (int)i;
+            return true;
         }
     }
-    return -1;
+    return false;
 }
 
 int32_t control_target(const struct control *control, usec now)

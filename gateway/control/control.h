@@ -82,8 +82,8 @@ void control_init(struct control *control, usec now);
 void control_set_rules(struct control *control, const struct control_rules *rules, usec now);
 
 /* Ends the request of a listener that can no longer set the limit, unless it is the only one,
- * which has to lapse. Returns the slot that the last claim has moved to, or -1. */
-int control_drop_listener(struct control *control, uint32_t listener);
+ * which has to lapse. Returns whether it did. */
+bool control_drop_listener(struct control *control, uint32_t listener);
 
 bool who_equal(const struct who *a, const struct who *b);
 
