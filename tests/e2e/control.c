@@ -96,6 +96,23 @@ TEST(each_silent_and_returning_listener_is_logged)
     CHECK_EQ(car_current(house), 10);
 }
 
+TEST(a_removed_listener_no_longer_holds_the_limit_down)
+{
+    struct house *house =
+        house_start((struct plan){.family = &amperfied, .wallbox_keys = "control = \"lowest\";"});
+    struct party *removed = house_join(house, RAW_HIGH);
+    struct party *solar = house_join(house, RAW);
+    expect_limit(house, removed, 10, 10);
+    expect_limit(house, solar, 14, 10);
+    removed->silent = true;
+    house->plan.closed_doors = 1U << RAW_HIGH;
+    house_reload(house);
+    expect_limit(house, solar, 14, 14);
+    house_expect_steady(house, 14, WATCHDOG + 0.5);
+    CHECK_CONTAINS(process_log(house->gateway),
+                   test_format("is now %s, with 14 A", house_client_name(house, RAW)));
+}
+
 // Tries every way to ask for 16 A from the listeners of low priority. None may get above 10 A.
 static void expect_no_way_round(struct house *house, int verdict)
 {

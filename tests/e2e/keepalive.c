@@ -33,6 +33,17 @@ FAMILY_TEST(cache_hits_feed_an_unguarded_box, heidelberg, RAW)
 FAMILY_TEST(cache_hits_feed_an_unguarded_box, amperfied, RAW_MONITOR)
 FAMILY_TEST(cache_hits_feed_an_unguarded_box, unite, UNIFIED)
 
+TEST(without_the_guard_the_box_notices_silence_in_its_own_time)
+{
+    struct house *house = house_start((struct plan){.family = &amperfied,
+                                                    .sim_options = WORDS("--watchdog", "4"),
+                                                    .wallbox_keys = "failsafe = false;"});
+    struct party *controller = house_join(house, RAW);
+    CHECK_EQ(party_set_limit(controller, 14), 0);
+    WAIT_UNTIL(car_current(house) == FAILSAFE);
+    CHECK_RANGE(seconds_now() - controller->asked_at, 4, 6);
+}
+
 TEST(a_raw_unite_client_sees_its_alive_write_stand_and_then_clear)
 {
     enum { TIMEOUT = 6 };
