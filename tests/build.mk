@@ -3,9 +3,10 @@
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 RUNNER     := tests/support/runner.c tests/support/test.c tests/support/hex.c
 
-.PHONY: test test-programs check check-unit check-e2e check-sanitized check-interop
+.PHONY: test test-programs check check-unit check-e2e check-sanitized check-interop \
+        check-threads coverage
 
-$(BUILD)/obj/tests/%.o: ALL_CPPFLAGS += -Itests
+$(BUILD)/obj/tests/%.o: ALL_CPPFLAGS += -Itests $(if $(findstring -fsanitize,$(CFLAGS)),-DSANITIZED)
 $(BUILD)/obj/tests/%.o: WARNINGS += -Wno-conversion -Wno-missing-prototypes
 
 $(BUILD)/unit-tests: $(call objects,tests/unit/*.c $(RUNNER)) $(GATEWAY_LIBRARY)
@@ -40,9 +41,29 @@ check: test-programs
 check-sanitized:
 	$(MAKE) BUILD=$(BUILD)/asan CFLAGS='-O1 -g -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=0 $(SANITIZERS)' check
 
+# The tests that start threads: serial lines, name look-ups and reloads.
+check-threads:
+	$(MAKE) BUILD=$(BUILD)/tsan CFLAGS='-O1 -g -fsanitize=thread' check-e2e T='serial.c name reload.c'
+
+coverage:
+	@tools/packages.sh install test gcovr
+	find $(BUILD)/coverage -name '*.gcda' -delete 2>/dev/null || true
+	$(MAKE) BUILD=$(BUILD)/coverage CC=gcc CFLAGS='-O0 -g --coverage' check
+	gcovr --root . --filter gateway/ --fail-under-line 90 $(BUILD)/coverage/obj/gateway
+
 # One suite at a time: only the compiling gains from more cores.
 test:
 	@tools/packages.sh install test
 	@for suite in check check-interop check-sanitized; do \
 	    $(MAKE) --no-print-directory -j"$$(nproc)" $$suite || exit; \
 	done
+
+
+.PHONY: lint print-flags
+
+lint:
+	@tools/packages.sh install test lint
+	tools/lint.sh
+
+print-flags:
+	@echo -std=c11 $(ALL_CPPFLAGS) $(WARNINGS)

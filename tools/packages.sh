@@ -12,6 +12,9 @@ expand() {
     demo) echo "$BUILD_PACKAGES mbpoll" ;;
     test) echo "$BUILD_PACKAGES libcunit1-dev mbpoll python3-pymodbus python3-serial" \
         "python3-serial-asyncio python3-yaml iproute2" ;;
+    web) echo "chromium prometheus python3-yaml" ;;
+    fuzz) echo "clang libclang-rt-dev" ;;
+    lint) echo "clang clang-format clang-tidy shellcheck flake8 mypy mandoc" ;;
     *) echo "$1" ;;
     esac
 }

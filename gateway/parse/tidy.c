@@ -34,6 +34,11 @@ static bool last_is(const struct tidier *t, const char *characters)
     return t->last && strchr(characters, *t->last);
 }
 
+static bool in_list(const struct tidier *t)
+{
+    return t->depth > 0 && t->open[t->depth - 1].closer != '}';
+}
+
 /* Word processors and chat programs turn " into “, ” or „. */
 static size_t quote_length(const char *text)
 {
@@ -60,6 +65,9 @@ static const char *take_string(struct tidier *t)
 {
     if (last_is(t, "\""))
         return "two quoted texts follow each other; put a comma between them";
+    /* libconfig leaks a text that stands where its grammar has no place for one. */
+    if (!last_is(t, in_list(t) ? "(," : "=:"))
+        return "quoted text is out of place here; write key = \"text\";";
     bool typographic = *t->in != '"';
     t->in += quote_length(t->in);
     put(t, '"');
@@ -96,8 +104,7 @@ static const char *take_word(struct tidier *t)
         return NULL;
     if (digits > (hex ? 16U : 18U))
         return "this number is too large";
-    if (*rest == ',' && isdigit((uint8_t)rest[1]) &&
-        (t->depth == 0 || t->open[t->depth - 1].closer == '}'))
+    if (*rest == ',' && isdigit((uint8_t)rest[1]) && !in_list(t))
         return "write decimals with a point, such as 2.5";
     if (rest == t->in && digits >= 8)
         put(t, 'L');

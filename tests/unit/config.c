@@ -66,6 +66,7 @@ TEST(mistakes_are_named_with_file_line_key_and_remedy)
         {BOX("") RAW "http = { bind = \"127.0.0.1:5020\"; };",
          "t.conf:3: bind: port 5020 is used twice"},
         {BOX("") RAW "http = \":80\";", "expected settings in braces"},
+        {BOX("") RAW "http = { bind \":80\"; };", "t.conf:3: quoted text is out of place"},
         {BOX("") RAW "http = { bind 80 };", "t.conf:3: syntax error"},
         {BOX("") PORT("wallbox = \"garage\"; allow = [\"10.0.0.1\" \"1\"];"),
          "put a comma between them"},

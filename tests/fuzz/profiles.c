@@ -1,0 +1,54 @@
+// A profile file: it loads or a problem is reported, and one that loads can be used on any data.
+#include <string.h>
+
+#include "base/text.h"
+#include "box/rules.h"
+#include "fuzz/fuzz.h"
+#include "profile/load.h"
+
+static void use(const struct profile *profile, const uint8_t *data, size_t size)
+{
+    struct image image;
+    image_init(&image, profile, (struct variant){0});
+    for (size_t i = 0; i < sizeof image.bytes; i++)
+        image.bytes[i] = (uint8_t)(data[size - 1 - i % size] * size);
+    image.known = ~(register_set)0;
+    image_find_version(&image);
+    image_find_features(&image);
+    MUST(profile->used_count == PROFILE_USED_MAX ||
+         image_needs(&image, ALL_QUANTITIES) >> profile->used_count == 0);
+
+    for (enum quantity quantity = Q_LIMIT; quantity < QUANTITY_COUNT; quantity++) {
+        char text[QUANTITY_TEXT_SIZE] = "";
+        double value = 0;
+        struct pdu write;
+        if (quantity >= Q_VENDOR)
+            image_text(&image, quantity, text);
+        else
+            image_number(&image, quantity, &value);
+        MUST(text_make_printable(text));
+        if (quantity < SETTING_COUNT && image_can_set(&image, quantity) &&
+            make_setting_write(profile, &write, quantity, 1))
+            MUST(pdu_check_request(&write) == EX_NONE);
+    }
+    for (unsigned i = 0; i < profile->block_count; i++) {
+        struct span span = variant_trim(profile, &image.variant, &profile->blocks[i]);
+        MUST(span.count == 0 || span_contains(profile->blocks[i].span, span));
+    }
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    static struct report report;
+    struct document document;
+    report.count = 0;
+    document_init(&document, "fuzz.conf", &report);
+    struct profile *profile =
+        document_parse(&document, data, size) ? profile_from_document(&document) : NULL;
+    MUST((profile == NULL) == (report.count > 0));
+    if (profile)
+        use(profile, data, size);
+    profile_release(profile);
+    document_free(&document);
+    return 0;
+}
