@@ -67,7 +67,7 @@ static const char *take_string(struct tidier *t)
         return "two quoted texts follow each other; put a comma between them";
     /* libconfig leaks a text that stands where its grammar has no place for one. */
     if (!last_is(t, in_list(t) ? "(," : "=:"))
-        return "quoted text is out of place here; write key = \"text\";";
+        return "a quote is out of place; remove it, or put key = before it";
     bool typographic = *t->in != '"';
     t->in += quote_length(t->in);
     put(t, '"');
