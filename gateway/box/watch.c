@@ -12,6 +12,7 @@
 #define SURVEY_PATIENCE SECONDS(60)
 #define SURVEY_RETRY MILLISECONDS(100)
 #define PROBE_TRIES 3
+#define UNKNOWN_PHASES (-1)
 #define LINE_SHARE 12 /* pauses per box between looks, which leaves most of a bus to clients */
 #define SETTINGS (QUANTITY(Q_FAILSAFE_TIMEOUT) | QUANTITY(Q_FAILSAFE_CURRENT))
 
@@ -247,10 +248,11 @@ static void on_features(struct gather *look)
     box->image.known &= ~look->absent;
     image_find_features(&box->image);
     device_set_variant(&box->device, &box->image.variant);
-    start_look(box,
-               image_needs(&box->image, SETTINGS | QUANTITY(Q_LIMIT) | QUANTITY(Q_MIN_CURRENT) |
-                                            QUANTITY(Q_MAX_CURRENT)),
-               end_survey);
+    quantity_set wanted =
+        SETTINGS | QUANTITY(Q_LIMIT) | QUANTITY(Q_MIN_CURRENT) | QUANTITY(Q_MAX_CURRENT);
+    if (box->image.profile->phase_switch_pauses) /* one may be under way */
+        wanted |= QUANTITY(Q_PHASES);
+    start_look(box, image_needs(&box->image, wanted), end_survey);
 }
 
 static void on_version(struct gather *look)
@@ -282,6 +284,10 @@ static void on_settings(struct gather *look)
         box->image.known &= ~(look->absent & image_probes(&box->image));
         image_find_features(&box->image);
     }
+    /* A box that cannot show the end of a switch must not hold limits and the failsafe for ever. */
+    register_set phases = image_needs(&box->image, QUANTITY(Q_PHASES));
+    if (box->control.switching && (!phases || (look->absent & phases)))
+        control_saw_phases(&box->control, UNKNOWN_PHASES, clock_now());
     end_look(look);
 }
 

@@ -6,7 +6,7 @@
 #include <signal.h>
 #include <stdlib.h>
 
-enum { POWER_TARGET = 500, PHASE_CONTROL = 501 };
+enum { POWER_TARGET = 500, PHASE_CONTROL = 501, PHASE_STATE = 5001 };
 
 static enum door other_map_high(enum door door)
 {
@@ -318,15 +318,39 @@ TEST(a_held_limit_is_applied_without_the_guard_too)
 
 TEST(a_switch_is_noticed_after_the_app_changed_the_phases)
 {
-    struct house *house = house_start((struct plan){.family = &amperfied});
+    struct house *house =
+        house_start((struct plan){.family = &amperfied, .wallbox_keys = "cache = 0;"});
     struct party *controller = house_join(house, RAW);
-    CHECK_EQ(client_get(controller->client, INPUT, 5001), 3);
+    CHECK_EQ(client_get(controller->client, INPUT, PHASE_STATE), 3);
     sim_command(house->sim, "write %d 1", PHASE_CONTROL);
     finish_switch(house);
     CHECK_EQ(client_write(controller->client, PHASE_CONTROL, 3), 0);
     CHECK_EQ(house_status(house, "phases"), 0);
     CHECK_EQ(party_set_limit(controller, 10), 0);
     CHECK_EQ(house_status(house, "harmful"), 0);
+}
+
+TEST(a_switch_is_noticed_by_a_gateway_that_starts_during_it)
+{
+    struct party *controller = NULL;
+    struct house *house = start_switching(RAW, NULL, &controller);
+    controller->silent = true;
+    house_restart(house);
+    expect_limit(house, house_join(house, RAW), 12, 0);
+    finish_switch(house);
+    LIVE_UNTIL(house, house_status(house, "power") == 12 * 230);
+}
+
+TEST(a_box_that_cannot_switch_phases_is_not_held_for_ever)
+{
+    struct house *house = house_start((struct plan){
+        .family = &amperfied, .sim_options = WORDS("--model", "home", "--watchdog", "60")});
+    struct party *controller = house_join(house, RAW);
+    expect_limit(house, controller, 14, 14);
+    sim_command(house->sim, "mute 1");
+    CHECK_EQ(client_write(controller->client, PHASE_CONTROL, 1), NO_ANSWER);
+    CHECK_EQ(party_set_limit(controller, 8), 0);
+    LIVE_UNTIL(house, car_current(house) == 8);
 }
 
 static void the_controller_gets_through_a_crowd(const struct family *family, enum door door)

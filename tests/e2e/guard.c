@@ -1,5 +1,6 @@
 // The guard: a silent controller leads to the failsafe current, and a returning one ends it.
 #include "e2e/house.h"
+#include "support/net.h"
 
 #include <signal.h>
 
@@ -229,6 +230,32 @@ TEST(a_controller_is_its_address_and_may_reconnect_for_every_request)
         house_expect_steady(house, 14, 0.5);
     }
     expect_failsafe(house, controller, FAILSAFE, WATCHDOG);
+}
+
+TEST(each_box_on_a_bus_has_its_own_guard)
+{
+    enum { BOXES = 3, ASLEEP = BOXES + 1 };
+    struct sim *sim = sim_start(WORDS("--family", "heidelberg", "--pty", "--units", "1-3",
+                                      "--watchdog", "4", "--failsafe-current", "6"));
+    const char *boxes = "";
+    for (int unit = 1; unit <= ASLEEP; unit++)
+        boxes = test_format("%s%s{ name = \"box%d\"; url = \"%s\"; unit = %d; "
+                            "profile = \"%s\"; }",
+                            boxes, unit > 1 ? "," : "", unit, sim->url, unit, heidelberg.profile);
+    int port = free_port();
+    struct process *gateway = gateway_start(test_format(
+        "wallboxes = (%s); listeners = ({ bind = \"127.0.0.1:%d\"; map = \"unified\"; });", boxes,
+        port));
+    WAIT_UNTIL(process_log_count(gateway, ": guard ") == ASLEEP);
+    struct client *client = client_connect(port);
+    for (client->unit = 1; client->unit <= BOXES; client->unit++)
+        CHECK_EQ(client_write(client, MAP_LIMIT, 1400), 0);
+    client->unit = 1;
+    WAIT_UNTIL(client_get(client, INPUT, MAP_GUARD) != 1 ||
+               sim_status(sim, 2, "limit") + sim_status(sim, 3, "limit") == 2 * FAILSAFE);
+    CHECK_EQ(sim_status(sim, 1, "current"), 14);
+    CHECK_EQ(sim_status(sim, 1, "expiries"), 0);
+    CHECK_EQ(process_log_count(gateway, ": guard "), ASLEEP);
 }
 
 TEST(the_failsafe_current_applies_even_after_a_stop)

@@ -72,6 +72,12 @@ static const char *configuration(const struct house *house)
                        listeners);
 }
 
+static void start_gateway(struct house *house)
+{
+    house->gateway = gateway_start(configuration(house));
+    process_wait_log(house->gateway, "box: guard ");
+}
+
 struct house *house_start(struct plan plan)
 {
     struct house *house = test_alloc(sizeof *house);
@@ -79,9 +85,14 @@ struct house *house_start(struct plan plan)
     house->sim = start_box(&plan);
     for (enum door door = RAW; door < DOOR_COUNT; door++)
         house->ports[door] = free_port();
-    house->gateway = gateway_start(configuration(house));
-    process_wait_log(house->gateway, "box: guard ");
+    start_gateway(house);
     return house;
+}
+
+void house_restart(struct house *house)
+{
+    process_stop(house->gateway);
+    start_gateway(house);
 }
 
 void house_reload(struct house *house)

@@ -56,6 +56,8 @@ struct house {
 struct house *house_start(struct plan plan);
 // Applies changes to `house->plan`.
 void house_reload(struct house *house);
+// Stops the gateway and starts a new one. The parties' connections end.
+void house_restart(struct house *house);
 struct party *house_join(struct house *house, enum door door);
 const char *house_client_name(const struct house *house, enum door door);
 
