@@ -37,3 +37,8 @@ const struct image *reading_image(const struct box *box, usec now)
     bool recent = now - box->reading.at <= PATIENCE;
     return recent && device_is_online(&box->device) ? &box->reading.image : NULL;
 }
+
+bool reading_is_awaited(const struct box *box, usec now)
+{
+    return box->reading.busy && device_is_online(&box->device) && !reading_image(box, now);
+}

@@ -82,7 +82,7 @@ static void start_reload(struct daemon *daemon)
         daemon->reload = task_start(daemon->base, &steps, reload, daemon);
     }
     if (daemon->reload)
-        supervisor_notify("RELOADING=1");
+        supervisor_notify_reloading();
     else
         log_error(NULL,
                   "reload failed: out of memory, threads or descriptors; nothing has changed");
@@ -190,12 +190,6 @@ bool daemon_run(const struct options *options, struct config *config, struct rep
         running && plan_make(&plan, config, report) &&
         gateway_apply(&daemon.gateway, &plan, report) &&
         supervisor_start(&daemon.supervisor, daemon.base, health ? health->text : NULL, report);
-    if (running && config->http.enabled) {
-        char address[ENDPOINT_TEXT_SIZE];
-        endpoint_format(&config->http.bind, address);
-        log_info("http", "the status page is at http://%s%s/",
-                 config->http.bind.host[0] ? "" : "localhost", address);
-    }
     plan_free(&plan);
     if (running) {
         announce(&daemon.gateway.parts.site);

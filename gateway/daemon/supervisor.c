@@ -9,6 +9,7 @@
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/un.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "base/log.h"
@@ -40,6 +41,18 @@ void supervisor_notify(const char *state)
         log_warning(NULL, "cannot notify systemd: %s", strerror(errno));
     if (fd >= 0)
         close(fd);
+}
+
+/* A unit of Type=notify-reload ignores the notice unless it says when the reload began. */
+void supervisor_notify_reloading(void)
+{
+    char state[64];
+    struct timespec now;
+    if (clock_gettime(CLOCK_MONOTONIC, &now) != 0)
+        now = (struct timespec){0};
+    text_format(state, sizeof state, "RELOADING=1\nMONOTONIC_USEC=%lld",
+                (long long)(SECONDS(now.tv_sec) + now.tv_nsec / 1000));
+    supervisor_notify(state);
 }
 
 static void on_watchdog(void *context)

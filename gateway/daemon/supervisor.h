@@ -17,6 +17,7 @@ void supervisor_free(struct supervisor *supervisor);
 
 /* sd_notify(3), without linking libsystemd for one datagram. */
 void supervisor_notify(const char *state);
+void supervisor_notify_reloading(void);
 
 /* For `wallmux --health`. */
 bool supervisor_ask_health(const char *health_socket, struct report *report);

@@ -13,8 +13,11 @@
 
 #define HEADERS_MAX 8192
 #define BODY_MAX 1024
-#define IDLE_MAX SECONDS(10) /* for a whole request and its answer, however the bytes drip */
-#define READING_WAIT MILLISECONDS(1500)
+#define IDLE_MAX SECONDS(10) /* to take an answer and send a request, however the bytes drip */
+#define INPUT_MAX (2 * (size_t)HEADERS_MAX)
+#define FRESH_WAIT MILLISECONDS(1500) /* for a new reading, where the last one would still do */
+#define READING_WAIT SECONDS(8)       /* for a full bus; Prometheus gives up after 10 s */
+#define EVERY_METHOD 0xFFFF
 #define HTTP_FORBIDDEN 403
 
 struct route_entry {
@@ -29,7 +32,7 @@ struct connection {
     usec close_at;
     struct evhttp_request *waiting; /* for the boxes' readings */
     const struct route_entry *route;
-    usec answer_at;
+    usec asked_at;
 };
 
 struct http {
@@ -86,6 +89,31 @@ static void answer(const struct http *http, struct evhttp_request *request,
         evbuffer_free(body);
 }
 
+static usec answer_time(const struct http *http, const struct connection *connection, usec now)
+{
+    if (!connection->route->reads_boxes || http->readings == 0)
+        return now;
+    for (unsigned i = 0; i < http->site->box_count; i++) {
+        if (reading_is_awaited(http->site->boxes[i], now))
+            return connection->asked_at + READING_WAIT;
+    }
+    return connection->asked_at + FRESH_WAIT;
+}
+
+/* evhttp has no limit for a chunk's size line, and would spin on a full buffer. */
+static bool is_flooded(const struct connection *connection)
+{
+    struct bufferevent *stream = evhttp_connection_get_bufferevent(connection->evcon);
+    return evbuffer_get_length(bufferevent_get_input(stream)) >= INPUT_MAX;
+}
+
+static void on_input(struct evbuffer *input, const struct evbuffer_cb_info *change, void *context)
+{
+    struct http *http = context;
+    if (change->n_added > 0 && evbuffer_get_length(input) >= INPUT_MAX)
+        timer_set(&http->timer, 0);
+}
+
 static void on_timer(void *context)
 {
     struct http *http = context;
@@ -94,14 +122,15 @@ static void on_timer(void *context)
     for (struct connection *c = http->connections; c < http->connections + HTTP_CONNECTIONS_MAX;
          c++) {
         struct evhttp_request *request = c->waiting;
-        if (request && (http->readings == 0 || c->answer_at <= now)) {
+        if (request && answer_time(http, c, now) <= now) {
             c->waiting = NULL;
+            c->close_at = now + IDLE_MAX;
             answer(http, request, c->route);
         }
-        if (c->evcon && c->close_at <= now)
+        if (c->evcon && (c->close_at <= now || is_flooded(c)))
             evhttp_connection_free(c->evcon);
         if (c->evcon)
-            next = usec_min(next, c->waiting ? c->answer_at : c->close_at);
+            next = usec_min(next, c->waiting ? answer_time(http, c, now) : c->close_at);
     }
     timer_set(&http->timer, next);
 }
@@ -109,8 +138,8 @@ static void on_timer(void *context)
 static void on_reading_done(void *context)
 {
     struct http *http = context;
-    if (--http->readings == 0)
-        timer_set(&http->timer, 0);
+    http->readings--;
+    timer_set(&http->timer, 0);
 }
 
 static struct connection *find_connection(struct http *http, const struct evhttp_connection *evcon)
@@ -134,13 +163,16 @@ static void on_request(struct evhttp_request *request, void *context)
     if (!connection) {
         evhttp_send_error(request, HTTP_FORBIDDEN, "Forbidden");
     } else if (!(evhttp_request_get_command(request) & (EVHTTP_REQ_GET | EVHTTP_REQ_HEAD))) {
-        evhttp_send_error(request, HTTP_BADMETHOD, "This server is read-only");
+        if (evhttp_add_header(evhttp_request_get_output_headers(request), "Allow", "GET, HEAD") ==
+            0)
+            evhttp_send_reply(request, HTTP_BADMETHOD, "This server is read-only", NULL);
+        else
+            evhttp_send_error(request, HTTP_SERVUNAVAIL, "Out of memory");
     } else if (!route) {
         evhttp_send_error(request, HTTP_NOTFOUND, "Try /, /api/status, /metrics or /healthz");
     } else {
-        usec now = clock_now();
-        connection->close_at = now + IDLE_MAX;
-        connection->answer_at = route->reads_boxes ? now + READING_WAIT : now;
+        connection->asked_at = clock_now();
+        connection->close_at = connection->asked_at + READING_WAIT + IDLE_MAX;
         connection->waiting = request;
         connection->route = route;
         for (unsigned i = 0; route->reads_boxes && i < http->site->box_count; i++) {
@@ -206,6 +238,11 @@ static void adopt(evutil_socket_t fd, short what, void *context)
         evhttp_connection_free(evcon);
         return;
     }
+    struct bufferevent *stream = evhttp_connection_get_bufferevent(evcon);
+    if (!evbuffer_add_cb(bufferevent_get_input(stream), on_input, http)) {
+        evhttp_connection_free(evcon);
+        return;
+    }
     struct connection *connection = make_room(http);
     *connection =
         (struct connection){.evcon = evcon, .address = address, .close_at = clock_now() + IDLE_MAX};
@@ -220,7 +257,7 @@ static struct bufferevent *on_newcomer(struct event_base *base, void *context)
     if (!newcomer)
         return NULL; /* evhttp makes its own, and on_request() turns it away */
     http->newcomer = newcomer;
-    bufferevent_setwatermark(newcomer, EV_READ, 0, 2 * HEADERS_MAX);
+    bufferevent_setwatermark(newcomer, EV_READ, 0, INPUT_MAX);
     bufferevent_incref(newcomer);
     set_accepting(http, false);
     event_active(http->adoption, 0, 0);
@@ -266,11 +303,18 @@ void http_detach(struct http *http)
 
 void http_configure(struct http *http, const struct http_config *config, unsigned connections_max)
 {
+    bool moved = !http->config.enabled || !endpoint_equal(&http->config.bind, &config->bind);
+    if (config->enabled && moved) {
+        char address[ENDPOINT_TEXT_SIZE];
+        endpoint_format(&config->bind, address);
+        log_info("http", "the status page is at http://%s%s/",
+                 config->bind.host[0] ? "" : "localhost", address);
+    }
     http->config = *config;
     http->connections_max = connections_max;
     for (struct connection *c = http->connections; c < http->connections + HTTP_CONNECTIONS_MAX;
          c++) {
-        if (c->evcon && (!config->enabled || !allow_contains(&config->allow, &c->address)))
+        if (c->evcon && (!config->enabled || moved || !allow_contains(&config->allow, &c->address)))
             evhttp_connection_free(c->evcon);
     }
 }
@@ -288,6 +332,7 @@ struct http *http_create(struct event_base *base, const struct site *site)
         return NULL;
     }
     evhttp_set_max_headers_size(http->server, HEADERS_MAX);
+    evhttp_set_allowed_methods(http->server, EVERY_METHOD); /* for on_request() to refuse */
     evhttp_set_max_body_size(http->server, BODY_MAX);
     evhttp_set_timeout(http->server, (int)(IDLE_MAX / SECONDS(1)));
     evhttp_set_bevcb(http->server, on_newcomer, http);

@@ -12,7 +12,7 @@ struct http;
 struct http *http_create(struct event_base *base, const struct site *site);
 void http_destroy(struct http *http);
 
-/* Closes the connections that the new rules do not allow. */
+/* Closes the connections that the new rules do not allow, and all if the port has moved. */
 void http_configure(struct http *http, const struct http_config *config, unsigned connections_max);
 
 /* For `port.ready`. */
