@@ -5,6 +5,7 @@
 #include <sys/resource.h>
 
 #include "server/admission.h"
+#include "server/client.h"
 
 #define SPARE_DESCRIPTORS 16
 #define DESCRIPTORS_PER_LINK 3 /* a serial line and its socket pair */
@@ -74,6 +75,29 @@ static struct listener *find_listener(struct gateway *gateway, const struct list
     return listener_create(&gateway->server, &config->bind);
 }
 
+static bool has_listener_id(const struct site *site, uint32_t id)
+{
+    for (unsigned i = 0; i < site->listener_count; i++) {
+        if (site->listeners[i]->id == id)
+            return true;
+    }
+    return false;
+}
+
+/* A controller is known by its listener's id, and stays one if only the host in "bind" changes. */
+static void hand_down_ids(const struct site *before, const struct site *next)
+{
+    for (unsigned n = 0; n < next->listener_count; n++) {
+        struct listener *heir = next->listeners[n];
+        for (unsigned i = 0; i < before->listener_count && !has_listener_id(before, heir->id);
+             i++) {
+            const struct listener *old = before->listeners[i];
+            if (old->config.bind.port == heir->config.bind.port && !has_listener_id(next, old->id))
+                heir->id = old->id;
+        }
+    }
+}
+
 static struct port *find_port(const struct gateway *gateway, const struct port_addresses *addresses)
 {
     for (unsigned i = 0; i < gateway->parts.port_count; i++) {
@@ -123,6 +147,10 @@ static void dismantle(struct gateway *gateway, struct parts *gone, const struct 
             listener_retire(site->listeners[i]);
     }
     admission_review(&gateway->server);
+    /* Ending a box answers its calls. A client's next request would open the new link at once,
+     * while the old one may still lead to the same device. */
+    bool exiting = gateway->server.stopping;
+    gateway->server.stopping = true;
     for (unsigned i = 0; i < site->box_count; i++) {
         if (site->boxes[i] && !holds(kept->site.boxes, kept->site.box_count, site->boxes[i]))
             box_destroy(site->boxes[i]);
@@ -130,8 +158,12 @@ static void dismantle(struct gateway *gateway, struct parts *gone, const struct 
     for (unsigned i = site->box_count; i-- > 0;) {
         struct link *link = gone->links[i];
         if (link && !holds(kept->links, kept->site.box_count, link) && !holds(gone->links, i, link))
-            link_destroy(link, gateway->server.stopping);
+            link_destroy(link, exiting);
     }
+    gateway->server.stopping = exiting;
+    struct client *client;
+    TAILQ_FOREACH(client, &gateway->server.clients, entry)
+        timer_set(&client->timer, 0);
     free(site->boxes);
     free(site->listeners);
     free(gone->links);
@@ -182,10 +214,10 @@ static void connect_parts(struct gateway *gateway, const struct config *config)
     const struct parts *parts = &gateway->parts;
     const struct site *site = &parts->site;
     for (unsigned i = 0; i < site->box_count; i++) {
-        if (site->boxes[i]->device.user.link)
-            box_configure(site->boxes[i], &config->wallboxes[i]);
-        else
+        if (!site->boxes[i]->device.user.link)
             box_join(site->boxes[i], parts->links[i]);
+        /* This also sets a new box going, which a link that is already open would not. */
+        box_configure(site->boxes[i], &config->wallboxes[i]);
     }
     for (unsigned i = 0; i < parts->port_count; i++) {
         bool modbus = i < site->listener_count;
@@ -213,6 +245,7 @@ bool gateway_apply(struct gateway *gateway, const struct plan *plan, struct repo
 
     gateway->parts = next;
     connect_parts(gateway, plan->config);
+    hand_down_ids(&before.site, &next.site);
     dismantle(gateway, &before, &next);
     for (unsigned i = 0; i < next.site.box_count; i++) {
         if (plan->config->wallboxes[i].link_owner == i)
