@@ -61,6 +61,12 @@ static bool register_number(const struct image *image, const struct reg *reg, do
     return (image->known & reg->bit) && reg_decode(reg, image->bytes + reg->image_offset, value);
 }
 
+/* Scaling is inexact: 100 steps of 0.07 are not quite 7. */
+static bool is_same(double scaled, int listed)
+{
+    return fabs(scaled - listed) < 1e-9;
+}
+
 static bool holds(const struct image *image, const struct condition *condition)
 {
     double value = 0;
@@ -69,7 +75,7 @@ static bool holds(const struct image *image, const struct condition *condition)
     if (!register_number(image, condition->reg, &value))
         return false;
     for (unsigned i = 0; i < condition->count; i++) {
-        if (value == condition->equals[i])
+        if (is_same(value, condition->equals[i]))
             return true;
     }
     return condition->count == 0;
@@ -133,7 +139,7 @@ register_set image_needs(const struct image *image, quantity_set quantities)
 static bool translate(const struct source *source, const struct reg *reg, double *value)
 {
     for (unsigned i = 0; i < source->pair_count; i++) {
-        if (*value == source->pairs[i].native) {
+        if (is_same(*value, source->pairs[i].native)) {
             *value = source->pairs[i].unified;
             return true;
         }

@@ -1,10 +1,13 @@
 /* Reads which registers a family has: `registers`, `features` and `blocks`. */
+#include <float.h>
 #include <math.h>
 #include <string.h>
 #include <strings.h>
 
 #include "base/text.h"
 #include "profile/sections.h"
+
+#define F32_MAX_AS_PRINTED 3.4028235e38
 
 static struct reg *find_register(struct profile *profile, const char *name,
                                  struct suggestion *suggestion)
@@ -132,6 +135,26 @@ static void read_unit(struct reg *reg, struct group *group)
     }
 }
 
+/* Documents give the marker as a bit pattern, such as 0x8000, as often as they give its number. */
+static void read_missing(struct reg *reg, struct group *group)
+{
+    field *missing = typed_key(group, "missing", reg_is_number(reg), "numbers");
+    bool is_integer = reg->type < TYPE_F32;
+    double end = ldexp(1, 16 * reg->span.count);
+    double most = is_integer ? end - 1 : reg->type == TYPE_F32 ? F32_MAX_AS_PRINTED : DBL_MAX;
+    reg->has_missing =
+        as_number(group, missing, is_integer ? -end / 2 : -most, most, &reg->missing);
+    if (reg->type == TYPE_F32)
+        reg->missing = (float)reg->missing;
+    else if (is_integer && reg->missing != floor(reg->missing))
+        field_error(group, missing, "%g has a fraction; give the raw value, before \"scale\"",
+                    reg->missing);
+    else if (is_integer && !reg->mask && reg_is_signed(reg) && reg->missing >= end / 2)
+        reg->missing -= end;
+    else if (is_integer && !reg_is_signed(reg) && reg->missing < 0)
+        reg->missing += end;
+}
+
 static void read_encoding(struct reg *reg, struct group *group)
 {
     static const char *const orders[] = {"high-first", "low-first", NULL};
@@ -146,12 +169,12 @@ static void read_encoding(struct reg *reg, struct group *group)
     reg->packing = (enum text_packing)packing;
 
     double mask = 0;
-    double all_bits = reg->span.count > 2 ? 0x1p53 : ldexp(1, 16 * reg->span.count) - 1;
-    if (as_number(group, typed_key(group, "mask", reg->type < TYPE_F32, "integers"), 1, all_bits,
-                  &mask))
-        reg->mask = (uint64_t)mask;
-    reg->has_missing = as_number(group, typed_key(group, "missing", reg_is_number(reg), "numbers"),
-                                 -0x1p64, 0x1p64, &reg->missing);
+    double all_bits = reg->span.count > 2 ? 0x1p53 - 1 : ldexp(1, 16 * reg->span.count) - 1;
+    field *mask_field = typed_key(group, "mask", reg->type < TYPE_F32, "integers");
+    if (as_number(group, mask_field, 1, all_bits, &mask) && mask != floor(mask))
+        field_error(group, mask_field, "%g has a fraction; write the bits, such as 0xFF00", mask);
+    reg->mask = (uint64_t)mask;
+    read_missing(reg, group);
 }
 
 static void read_register(struct profile *profile, struct group *root, struct group *group)
@@ -207,6 +230,13 @@ static void read_block(struct profile *profile, struct group *group)
         if (other->table == block->table && span_overlaps(other->span, block->span))
             field_error(group, NULL, "overlaps the block at %u; merge them", other->span.address);
     }
+    bool has_register = false;
+    for (unsigned i = 0; i < profile->register_count; i++) {
+        const struct reg *reg = &profile->registers[i];
+        has_register |= reg->table == block->table && span_overlaps(reg->span, block->span);
+    }
+    if (!has_register)
+        field_error(group, NULL, "contains none of \"registers\"; check its table and address");
     profile->block_count++;
     group_close(group);
 }

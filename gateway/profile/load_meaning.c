@@ -81,6 +81,8 @@ static void read_pairs(struct source *source, struct group *group, enum quantity
         as_integer(group, list_item(pair, 0), INT32_MIN, INT32_MAX, &source->pairs[i].native);
         as_integer(group, list_item(pair, 1), 0, highest ? highest : INT32_MAX,
                    &source->pairs[i].unified);
+        if (quantity == Q_PHASE_SETTING && source->pairs[i].unified % 2 == 0)
+            field_error(group, pair, "our value is the number of phases; use 1 or 3");
         for (unsigned earlier = 0; earlier < i; earlier++) {
             if (source->pairs[earlier].native == source->pairs[i].native)
                 field_error(group, pair, "%d is listed twice; remove one", source->pairs[i].native);
@@ -148,8 +150,15 @@ static void read_limit_details(struct profile *profile, struct group *group, con
         fabs(remainder(profile->limit_step, resolution)) > 1e-9)
         field_error(group, step, "must be a multiple of the register's %g A", resolution);
     as_number(group, group_get(group, "minimum"), 1, 80, &profile->limit_minimum);
+    if (fabs(remainder(profile->limit_minimum, profile->limit_step)) > 1e-9)
+        field_error(group, NULL, "%g A would be rounded down; make \"minimum\" a multiple of %g A",
+                    profile->limit_minimum, profile->limit_step);
     as_number(group, group_require(group, "maximum", "16"), profile->limit_minimum, 600,
               &profile->limit_maximum);
+    uint8_t words[8];
+    if (reg && !reg_encode(reg, profile->limit_maximum / reg->factor, words))
+        field_error(group, NULL, "\"%s\" cannot hold the maximum of %g A; check its type and scale",
+                    reg->name, profile->limit_maximum);
     as_seconds(group, group_get(group, "check_interval"), 0.5, 3600, &profile->check_interval);
 
     field *bypasses = group_get(group, "bypassed_by");
@@ -161,6 +170,18 @@ static void read_limit_details(struct profile *profile, struct group *group, con
     }
 }
 
+/* Such a block is read once per connection, so the setting would never be seen to change. */
+static void refuse_constant(const struct profile *profile, const struct group *group, field *name,
+                            const struct reg *reg)
+{
+    for (unsigned i = 0; reg && i < profile->block_count; i++) {
+        const struct block *block = &profile->blocks[i];
+        if (block->constant && block->table == reg->table && span_overlaps(block->span, reg->span))
+            field_error(group, name, "\"%s\" can change; remove \"constant\" from the block at %u",
+                        reg->name, block->span.address);
+    }
+}
+
 static void read_setting(struct profile *profile, struct group *group, enum quantity quantity)
 {
     struct source *source = add_source(profile, group, NULL, quantity);
@@ -169,6 +190,7 @@ static void read_setting(struct profile *profile, struct group *group, enum quan
     field *name = group_require(group, "register", "\"name\"");
     field *write = group_get(group, "write");
     source->reg = register_for(profile, group, name, quantity);
+    refuse_constant(profile, group, name, source->reg);
     read_pairs(source, group, quantity);
 
     struct setting *setting = &profile->settings[quantity];
@@ -193,6 +215,9 @@ void read_meaning(struct profile *profile, struct group *root)
         field *name = group_require(&group, "register", "\"layout\"");
         profile->version_register = use_register(profile, &group, name, false);
         as_bool(&group, group_get(&group, "hex"), &profile->version_is_hex);
+        if (profile->version_is_hex && profile->version_register &&
+            profile->version_register->type != TYPE_U16)
+            field_error(&group, name, "with \"hex\", name a register of the type \"u16\"");
         group_close(&group);
     }
 
@@ -214,7 +239,9 @@ void read_meaning(struct profile *profile, struct group *root)
         profile->alive =
             require_writable(profile, &group, name, use_register(profile, &group, name, true));
         profile->alive_value = 1;
-        as_integer(&group, group_get(&group, "value"), 1, UINT16_MAX, &profile->alive_value);
+        field *value = group_get(&group, "value");
+        if (as_integer(&group, value, 1, UINT16_MAX, &profile->alive_value) && !name)
+            field_error(&group, value, "needs the register to write; add register = \"name\";");
         as_seconds(&group, group_get(&group, "timeout"), 1, 86400, &profile->default_watchdog);
         if (!profile->default_watchdog && !profile->settings[Q_FAILSAFE_TIMEOUT].write)
             field_error(&group, NULL,

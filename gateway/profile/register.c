@@ -8,11 +8,6 @@
 
 #define TEXT_SIZE (3 * READ_REGISTERS_MAX + 1)
 
-static bool is_signed(const struct reg *reg)
-{
-    return reg->type == TYPE_S16 || reg->type == TYPE_S32 || reg->type == TYPE_S64;
-}
-
 /* Where the word of the given rank is; rank 0 is the most significant. */
 static size_t word_offset(const struct reg *reg, size_t rank)
 {
@@ -63,9 +58,9 @@ bool reg_encode(const struct reg *reg, double value, uint8_t *words)
     } else if (reg->type == TYPE_F64) {
         memcpy(&bits, &raw, sizeof bits);
     } else {
-        double end = ldexp(1, 16 * reg->span.count - is_signed(reg));
+        double end = ldexp(1, 16 * reg->span.count - reg_is_signed(reg));
         raw = round(raw);
-        if (!(raw >= (is_signed(reg) ? -end : 0) && raw < end))
+        if (!(raw >= (reg_is_signed(reg) ? -end : 0) && raw < end))
             return false;
         bits = raw < 0 ? (uint64_t)(int64_t)raw : (uint64_t)raw;
     }

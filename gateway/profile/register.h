@@ -51,6 +51,11 @@ static inline bool reg_is_number(const struct reg *reg)
     return reg->type <= TYPE_BIT;
 }
 
+static inline bool reg_is_signed(const struct reg *reg)
+{
+    return reg->type == TYPE_S16 || reg->type == TYPE_S32 || reg->type == TYPE_S64;
+}
+
 /* `words` are the register's bytes as on the wire. Numbers are in the register's own unit. */
 bool reg_decode(const struct reg *reg, const uint8_t *words, double *value);
 
