@@ -1,0 +1,68 @@
+// The far end of one link: its boxes, and everything that goes wrong with them.
+#pragma once
+
+#include "relay.h"
+
+#include <poll.h>
+
+enum fault {
+    NO_FAULT,
+    IGNORED,
+    APPLIED_SILENTLY,
+    LATE,
+    TWICE,
+    DRIP,
+    WRONG_UNIT,
+    WRONG_FUNCTION,
+    WRONG_CONTENT, // a short read, or a wrong write echo
+    CUT_SHORT,
+    MUTE_UNIT,
+    REBOOT,
+    UNASKED,
+    WRONG_LENGTH,
+    NOISE,
+    BAD_CRC,
+    HANG_UP,
+    DEAD_SOCKET,
+    ACCEPT_AND_CLOSE,
+    FAULTS
+};
+
+extern const char *const fault_names[FAULTS];
+
+// Bytes on their way to the gateway.
+struct chunk {
+    double due, expires;
+    bool drips;
+    size_t size, sent;
+    uint8_t bytes[2 * FRAME_MAX];
+};
+
+enum { MAX_CHUNKS = 16, DEVICE_SOCKETS = 2 };
+
+struct device {
+    size_t link;
+    const struct link_plan *plan;
+    struct relay *relay;
+    uint64_t dice;
+    int fd, listener,
+        terminal; // -1 when closed; `terminal` keeps a pseudo-terminal from hanging up
+    bool dead;
+    double next_fault, off_until, closing_until, mute_until;
+    size_t mute_box;
+    double last_step;
+    uint16_t last_transaction;
+    uint8_t input[2 * FRAME_MAX];
+    size_t filled;
+    struct chunk chunks[MAX_CHUNKS];
+    size_t first_chunk, chunk_count;
+    unsigned faults[FAULTS];
+};
+
+// The device is off for the first `off_seconds`.
+void device_init(struct device *device, size_t link, struct relay *relay, uint64_t dice,
+                 double off_seconds);
+void device_watch(const struct device *device, struct pollfd sockets[DEVICE_SOCKETS]);
+// Call after every poll(), and every few milliseconds. `polled` is the time just before poll().
+void device_step(struct device *device, const struct pollfd sockets[DEVICE_SOCKETS], double polled,
+                 bool faulty);

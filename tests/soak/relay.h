@@ -1,0 +1,35 @@
+// A relay between the gateway and the boxes. It is honest, unless a fault is planted in it to show
+// that the checker notices.
+#pragma once
+
+#include "checker.h"
+
+enum plant {
+    HONEST,
+    REPEAT_WRITE,
+    DROP_WRITE,
+    STALE_VALUE,
+    SWAP_REPLY,
+    TEAR_VALUE,
+    CONNECT_TWICE,
+    FREEZE, // not the relay's doing: the gateway is stopped
+    PLANTS
+};
+
+extern const struct plant_kind {
+    const char *name;
+    enum violation violation; // what the checker has to report
+} plant_kinds[PLANTS];
+
+struct relay {
+    enum plant plant;
+    struct checker *checker;
+    const struct site *site;
+    struct {
+        uint8_t request[5], reply[PDU_MAX];
+    } last_reads[BOXES];
+};
+
+// Passes a request to checker_execute().
+size_t relay_exchange(struct relay *relay, size_t box, const uint8_t *pdu, size_t size,
+                      uint8_t *reply);
