@@ -176,7 +176,7 @@ static void receive(struct client *client, double time)
         // run.
         bool down = input[HEADER_SIZE] & EXCEPTION && input[HEADER_SIZE + 1] == NO_ANSWER;
         if (client->answered == client->count)
-            client->wake = time + roll_seconds(&client->dice, 0, down ? 0.1 : 0.008);
+            client->wake = time + roll_seconds(&client->dice, 0, down ? 0.25 : 0.006);
         client->progress = time;
         client->filled -= size;
         memmove(input, input + size, client->filled);

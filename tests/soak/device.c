@@ -162,19 +162,29 @@ static size_t wrap(const struct device *device, uint16_t transaction, const uint
     return size + 2;
 }
 
-static enum fault choose_fault(struct device *device)
+// Faults are spaced by requests, not by time: else every probe of a silent box would meet one, and
+// the gateway would spend the run backing off.
+static enum fault choose_fault(struct device *device, uint8_t function)
 {
+    if (device->calm_requests > 0) {
+        device->calm_requests--;
+        return NO_FAULT;
+    }
+    if (device->awaits_write && (function == READ_HOLDING || function == READ_INPUT))
+        return NO_FAULT;
     enum link_kind kind = device->plan->kind;
     enum fault fault;
     do
-        fault = (enum fault)(1 + roll(&device->dice, FAULTS - 1));
+        fault = roll(&device->dice, 6) == 0 ? LATE // the hardest to get right
+                                            : (enum fault)(1 + roll(&device->dice, FAULTS - 1));
     while (((fault == UNASKED || fault == WRONG_LENGTH) && kind != TCP) ||
            ((fault == NOISE || fault == BAD_CRC) && kind == TCP) ||
            (fault >= HANG_UP && kind == RTU));
     device->faults[fault]++;
     // Often in quick succession, so that faults also hit the recovery from other faults.
-    double longest = roll(&device->dice, 3) == 0 ? 0.02 : kind == TCP ? 1 : 2;
-    device->next_fault = now() + roll_seconds(&device->dice, 0, longest);
+    size_t most = roll(&device->dice, 4) == 0 ? 3 : kind == TCP ? 3000 : 150;
+    device->calm_requests = roll(&device->dice, most);
+    device->awaits_write = roll(&device->dice, 3) == 0;
     return fault;
 }
 
@@ -222,8 +232,9 @@ static void send_reply(struct device *device, enum fault fault, uint16_t transac
         frame[size - 1] ^= 1;
         size *= 2;
         break;
-    case WRONG_LENGTH:
-        put16(frame + 4, lengths[roll(dice, COUNT_OF(lengths))]);
+    case WRONG_LENGTH: // nothing but the length says where a vendor's reply ends
+        if (body[1] != VENDOR_WRITE)
+            put16(frame + 4, lengths[roll(dice, COUNT_OF(lengths))]);
         break;
     case NOISE:
         queue(device, (uint8_t[]){(uint8_t)roll(dice, 256), 0, 0xFF}, 1 + roll(dice, 3), 0, false);
@@ -278,7 +289,7 @@ static void serve(struct device *device, const uint8_t *frame, size_t size, bool
         queue(device, frame, size, 0, false);
     if (box == device->mute_box && now() < device->mute_until)
         return;
-    enum fault fault = faulty && now() > device->next_fault ? choose_fault(device) : NO_FAULT;
+    enum fault fault = faulty ? choose_fault(device, body[1]) : NO_FAULT;
     if (fault != IGNORED) {
         uint8_t reply[1 + PDU_MAX] = {body[0]};
         size_t reply_size = relay_exchange(device->relay, box, body + 1, body_size - 1, reply + 1);

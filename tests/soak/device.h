@@ -48,7 +48,9 @@ struct device {
     int fd, listener,
         terminal; // -1 when closed; `terminal` keeps a pseudo-terminal from hanging up
     bool dead;
-    double next_fault, off_until, closing_until, mute_until;
+    uint32_t calm_requests; // before the next fault
+    bool awaits_write;      // the next fault is to hit a write
+    double off_until, closing_until, mute_until;
     size_t mute_box;
     double last_step;
     uint16_t last_transaction;
