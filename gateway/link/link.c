@@ -5,10 +5,7 @@
 
 #include "base/log.h"
 #include "base/text.h"
-#include "base/timer.h"
-#include "link/exchange.h"
-#include "link/queue.h"
-#include "link/wire.h"
+#include "link/state.h"
 
 #define BACKOFF_FIRST MILLISECONDS(250)
 #define BACKOFF_MAX SECONDS(8)
@@ -17,38 +14,6 @@
 #define SILENT_BUS_PATIENCE SECONDS(60)
 #define LATE_ANSWER_WAIT MILLISECONDS(500)
 #define BROADCAST_TURNAROUND MILLISECONDS(200) /* Modbus over Serial Line V1.02, 2.4.1 */
-#define FRAME_GAP_BITS 39                      /* 3.5 characters: 2.5.1.1 */
-#define FRAME_GAP_MIN MILLISECONDS(2)
-
-enum link_state { CLOSED, OPENING, OPEN };
-
-struct link {
-    struct url url;
-    char label[96];
-    struct wire *wire;
-    struct timer timer;
-    LIST_HEAD(, link_user) users;
-    struct link_defaults settings; /* the strictest of its users' */
-    bool echo;
-    bool bus; /* its units may all be silent while the link is fine */
-
-    enum link_state state;
-    bool down;     /* the last attempt failed, so requests are refused and not kept waiting */
-    bool answered; /* on this connection */
-    bool quiet;    /* this connection is a routine retry, and not worth a log line */
-    bool running;
-    unsigned silent_run;
-    usec backoff, opened_at;
-    usec ready_at;   /* to open when closed, to send when open, to give up when waiting */
-    usec held_until; /* the earliest end of a quiet time that keeps a request back */
-    char problem[200];
-    uint64_t openings;
-
-    struct request *current; /* sent, or about to be sent again; NULL if its user has left */
-    struct exchange exchange;
-    struct queue queue;
-    struct units units;
-};
 
 static void run(struct link *link);
 
@@ -243,6 +208,7 @@ static void on_received(void *context, const uint8_t *bytes, size_t size)
     link->running = true;
     link->answered = true;
     link->silent_run = 0;
+    link->backoff = 0;
     if (link->quiet)
         log_info(link->label, "connected");
     link->quiet = false;
@@ -272,8 +238,7 @@ static void on_opened(void *context)
     link->openings++;
     link->opened_at = clock_now();
     link->ready_at = link->opened_at + usec_max(link->settings.connect_delay, link->settings.gap);
-    if (!link->bus || link->backoff > BACKOFF_FIRST || !link->quiet)
-        units_reconnected(&link->units);
+    units_reconnected(&link->units, link->opened_at);
     tell_users(link, LINK_OPENED);
     run(link);
 }
@@ -374,6 +339,12 @@ static void on_timer(void *context)
     run(context);
 }
 
+/* On a full bus, a failsafe must not wait for the gateway's looks at the other boxes. */
+static bool is_urgent(const struct request *request)
+{
+    return request->lane == LANE_GUARD && pdu_is_write(&request->ask);
+}
+
 void link_submit(struct link_user *user, struct request *request)
 {
     struct link *link = user->link;
@@ -385,7 +356,7 @@ void link_submit(struct link_user *user, struct request *request)
          !(request->probe && units_take_probe(&link->units, request->unit,
                                               user->config->link.timeout, clock_now())))) {
         request_refuse(request, EX_NO_ANSWER);
-    } else if (queue_add(&link->queue, request, false)) {
+    } else if (queue_add(&link->queue, request, is_urgent(request))) {
         run(link);
     } else {
         log_warning(link->label, "%d requests are waiting; further ones are refused",
@@ -416,31 +387,10 @@ void link_leave(struct link_user *user)
 
 void link_reconfigure(struct link *link)
 {
-    struct link_defaults settings = {0};
-    char url[URL_TEXT_SIZE];
-    url_format(&link->url, url);
-    link->echo = false;
-    link->bus = false;
-    const struct link_user *user;
-    LIST_FOREACH(user, &link->users, entry) {
-        const struct wallbox_config *config = user->config;
-        settings.serial = config->link.serial;
-        settings.timeout = usec_max(settings.timeout, config->link.timeout);
-        settings.gap = usec_max(settings.gap, config->link.gap);
-        settings.connect_delay = usec_max(settings.connect_delay, config->link.connect_delay);
-        link->echo |= config->echo;
-        link->bus |= wallbox_is_on_bus(config) || config->link_users > 1;
-        text_format(link->label, sizeof link->label, "%s%s (%s)", config->name,
-                    config->link_users > 1 ? " and others" : "", url);
-    }
-    if (link->url.scheme != URL_TCP) {
-        usec frame_gap = settings.serial.baud ? SECONDS(FRAME_GAP_BITS) / settings.serial.baud : 0;
-        settings.gap = usec_max(settings.gap, usec_max(frame_gap, FRAME_GAP_MIN));
-    }
-    bool line_changed = link->url.scheme == URL_RTU && link->state != CLOSED &&
-                        !serial_format_equal(&settings.serial, &link->settings.serial);
-    link->settings = settings;
-    if (line_changed)
+    struct serial_format before = link->settings.serial;
+    link_merge_settings(link);
+    if (link->url.scheme == URL_RTU && link->state != CLOSED &&
+        !serial_format_equal(&before, &link->settings.serial))
         reopen(link, NULL, true);
     timer_set(&link->timer, 0); /* later, once links that a reload replaces are closed */
 }
@@ -467,24 +417,4 @@ void link_destroy(struct link *link, bool exiting)
         link->wire->destroy(link->wire, exiting);
     timer_free(&link->timer);
     free(link);
-}
-
-const struct url *link_url(const struct link *link)
-{
-    return &link->url;
-}
-
-struct link_status link_status(const struct link *link)
-{
-    return (struct link_status){.open = link->state == OPEN,
-                                .down = link->down,
-                                .problem = link->state == OPEN && !link->quiet ? "" : link->problem,
-                                .queued = queue_length(&link->queue),
-                                .reconnects = link->openings - (link->openings > 0),
-                                .dropped_frames = link->exchange.dropped};
-}
-
-const struct units *link_units(const struct link *link)
-{
-    return &link->units;
 }

@@ -154,13 +154,15 @@ static void on_connected(evutil_socket_t fd, short what, void *context)
     tcp->wire.events.opened(tcp->wire.events.context);
 }
 
-/* Keep-alive probes find a box that restarted while the link was idle, before a write is lost. */
+/* Keep-alive probes find a box that restarted while the link was idle, before a write is lost.
+ * Once they and retransmissions have failed for 80 s, the kernel gives up. */
 static bool set_options(int fd)
 {
     static const int options[][3] = {{IPPROTO_TCP, TCP_NODELAY, 1},
                                      {SOL_SOCKET, SO_KEEPALIVE, 1},
                                      {IPPROTO_TCP, TCP_KEEPIDLE, 60},
-                                     {IPPROTO_TCP, TCP_KEEPINTVL, 20}};
+                                     {IPPROTO_TCP, TCP_KEEPINTVL, 5},
+                                     {IPPROTO_TCP, TCP_USER_TIMEOUT, 80000}};
     for (size_t i = 0; i < COUNT_OF(options); i++) {
         if (setsockopt(fd, options[i][0], options[i][1], &options[i][2], sizeof(int)) != 0)
             return false;

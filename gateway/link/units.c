@@ -33,7 +33,7 @@ void units_missed(struct units *units, uint8_t id, bool may_sleep, usec timeout,
 usec units_probe_time(const struct units *units, uint8_t id)
 {
     usec own = units->of[id].probe_at;
-    return own ? usec_min(usec_max(own, units->next_probe_at), own + OVERDUE) : 0;
+    return usec_min(usec_max(own, units->next_probe_at), own + OVERDUE);
 }
 
 bool units_take_probe(struct units *units, uint8_t id, usec timeout, usec now)
@@ -48,11 +48,12 @@ bool units_take_probe(struct units *units, uint8_t id, usec timeout, usec now)
     return true;
 }
 
-void units_reconnected(struct units *units)
+void units_reconnected(struct units *units, usec now)
 {
+    units->next_probe_at = now;
     for (unsigned id = 0; id < COUNT_OF(units->of); id++) {
         if (units->of[id].down)
-            units->of[id].probe_at = 0;
+            units->of[id].probe_at = now;
     }
 }
 

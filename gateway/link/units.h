@@ -32,8 +32,8 @@ usec units_probe_time(const struct units *units, uint8_t id);
 /* Uses up the unit's next probe, if it is due. */
 bool units_take_probe(struct units *units, uint8_t id, usec timeout, usec now);
 
-/* On a new connection, units that are down deserve another try at once. */
-void units_reconnected(struct units *units);
+/* On a new connection, units that are down deserve another try soon. */
+void units_reconnected(struct units *units, usec now);
 
 /* Whether some unit has answered lately and missed nothing since. */
 bool units_any_alive(const struct units *units, usec now);

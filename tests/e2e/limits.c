@@ -9,9 +9,9 @@
 
 #define DESCRIPTORS 64
 #ifdef SANITIZED
-#define MEMORY "unlimited" // the sanitizers reserve terabytes of address space
+#define MEMORY_CAP "--as=unlimited" // the sanitizers reserve terabytes of address space
 #else
-#define MEMORY "25000000"
+#define MEMORY_CAP "--as=25000000"
 #endif
 #define LIMIT 261
 
@@ -26,7 +26,7 @@ static struct scene capped_gateway(void)
     struct sim *sim = sim_start(WORDS("--watchdog", "60"));
     struct scene scene = {.port = free_port()};
     scene.gateway = process_start("prlimit",
-                                  WORDS("--as=" MEMORY, test_format("--nofile=%d", DESCRIPTORS),
+                                  WORDS(MEMORY_CAP, test_format("--nofile=%d", DESCRIPTORS),
                                         test_program("wallmux"), "--wallbox", sim->url, "--profile",
                                         "amperfied-connect", "--timeout", "20", "--listen",
                                         test_format("127.0.0.1:%d", scene.port)),
