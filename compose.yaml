@@ -1,0 +1,56 @@
+# A real box:   WALLMUX_WALLBOX=192.168.1.50 WALLMUX_PROFILE=amperfied-connect docker compose up -d
+#               (or keep the two variables in a file called .env, beside this one)
+# A simulated:  docker compose up demo
+# docs/install.md has the details. Never scale a gateway: a wallbox takes only one connection.
+
+x-wallmux: &wallmux
+  build: .
+  read_only: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  logging:
+    driver: json-file
+    options: {max-size: 1m, max-file: "3"}
+
+services:
+  wallmux:
+    <<: *wallmux
+    restart: unless-stopped
+    environment:
+      WALLMUX_WALLBOX: ${WALLMUX_WALLBOX:-}
+      WALLMUX_PROFILE: ${WALLMUX_PROFILE:-}
+      WALLMUX_LISTEN: ":5020"
+      WALLMUX_LISTEN_READ_ONLY: ":5021"
+      WALLMUX_HTTP: ":8502"
+    # Docker may hide the clients' addresses, so only the port tells them apart.
+    # IPv4 only: Docker would pass on any IPv6 client as if it came from a local network.
+    ports:
+      - "0.0.0.0:502:5020" # the energy manager, and nothing else
+      - "0.0.0.0:5021:5021" # apps and dashboards
+      - "127.0.0.1:8502:8502" # the status page
+    # For a configuration file, remove "environment" and add:
+    # volumes: ["./config:/etc/wallmux:ro"]
+    # For a serial adapter, with WALLMUX_WALLBOX=rtu:/dev/ttyUSB0, add:
+    # devices: ["/dev/ttyUSB0:/dev/ttyUSB0"]
+    # group_add: ["20"] # what `stat -c %g /dev/ttyUSB0` prints
+
+  demo:
+    <<: *wallmux
+    profiles: [demo]
+    depends_on: [simulator]
+    environment:
+      WALLMUX_WALLBOX: tcp://simulator:5020
+      WALLMUX_PROFILE: amperfied-connect
+      WALLMUX_LISTEN: ":5020"
+      WALLMUX_LISTEN_UNIFIED: ":5030"
+      WALLMUX_HTTP: ":8502"
+    ports:
+      - "127.0.0.1:15020:5020"
+      - "127.0.0.1:15030:5030"
+      - "127.0.0.1:18502:8502"
+
+  simulator:
+    <<: *wallmux
+    profiles: [demo]
+    entrypoint: [wallmux-sim, --family, amperfied, --failsafe-current, "6", --listen, "0.0.0.0:5020"]
+    healthcheck: {disable: true}

@@ -1,0 +1,18 @@
+#!/bin/sh
+# Makes a Debian tree from this machine's own apt sources, without touching its packages.
+#   bootstrap.sh TARGET MMDEBSTRAP-OPTION...
+set -eu
+
+target=$1
+shift
+# shellcheck source=/dev/null
+suite=$(. /etc/os-release && echo "$VERSION_CODENAME")
+mkdir -p "$(dirname "$target")"
+rm -rf "$target"
+trap 'rm -rf "$target"' EXIT
+apt-config dump --no-empty Acquire::http Acquire::https Acquire::Check-Date \
+    Acquire::Check-Valid-Until >"$target.apt.conf"
+# shellcheck disable=SC2016 # apt expands these
+apt-get indextargets --format 'deb $(REPO_URI) $(RELEASE) main' 'Origin: Debian' | sort -u |
+    mmdebstrap --aptopt="$target.apt.conf" "$@" "$suite" "$target" -
+trap - EXIT

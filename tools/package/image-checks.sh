@@ -1,0 +1,95 @@
+#!/bin/sh
+# Runs the image as its owners would. image-test.sh starts this under isolate.sh.
+#   image-checks.sh IMAGE
+set -eu
+# shellcheck source=tools/package/steps.sh
+. tools/package/steps.sh
+
+MAX_BYTES=8000000
+image=$1
+container=$(buildah from --pull-never "$image")
+root=$(buildah mount "$container")
+
+setting() {
+    buildah inspect --type image --format "{{$1}}" "$image"
+}
+entrypoint=$(setting 'index .Docker.Config.Entrypoint 0')
+health=$(setting 'range slice .Docker.Config.Healthcheck.Test 1}}{{.}} {{end')
+user=$(setting .Docker.Config.User)
+
+# The simulator's host is known only to DNS, as in a Compose network.
+echo 'nameserver 127.0.0.1' >"$work/resolv.conf"
+start_gateway() {
+    launch gateway buildah run --volume "$work/resolv.conf:/etc/resolv.conf:ro" "$@" \
+        "$container" "$entrypoint"
+}
+
+start_simulator() {
+    launch simulator buildah run "$container" wallmux-sim --listen 1502 "$@"
+}
+
+start_dns() {
+    spawn dns dnsmasq --no-daemon --conf-file=/dev/null --no-resolv --no-hosts \
+        --local=/test/ --host-record=wallbox.test,127.0.0.1
+}
+
+healthy() {
+    # shellcheck disable=SC2086 # a command and its arguments
+    buildah run "$container" $health
+}
+
+healthy_in_failsafe() {
+    healthy && app_sees_amperes 6
+}
+
+# buildah's chroot gives neither a process namespace nor a read-only root, so this makes both.
+start_confined() {
+    # shellcheck disable=SC2016 # the inner shell expands these
+    launch gateway unshare --mount sh -c 'mount --bind -o ro "$0" "$0" && exec "$@"' "$root" \
+        unshare --pid --kill-child --root="$root" --setuid="${user%:*}" --setgid="${user#*:}" \
+        "$entrypoint" --wallbox 127.0.0.1:1502 --profile amperfied-connect --listen :5020
+    keeper=$!
+    gateway=$(tr -d ' ' <"/proc/$keeper/task/$keeper/children")
+    children="$gateway $children"
+}
+
+stops_on_sigterm() {
+    kill "$gateway" && timeout 5 tail --pid="$gateway" -f /dev/null && wait "$keeper"
+}
+
+bytes=$(du --summarize --bytes "$root" | cut -f 1)
+expect "its $bytes bytes are at most $MAX_BYTES" [ "$bytes" -le "$MAX_BYTES" ]
+expect "it does not run as root" [ "${user%:*}" -gt 0 ]
+expect "it has wallmuxctl" buildah run "$container" wallmuxctl --version
+expect "with no gateway it is unhealthy" not healthy
+
+echo "With two variables:"
+start_dns
+start_simulator
+start_gateway --env WALLMUX_WALLBOX=wallbox.test:1502 --env WALLMUX_PROFILE=amperfied-connect
+share_box 5020
+expect "it is healthy" healthy
+stop_children
+
+echo "With a mounted file:"
+install -d -m 755 "$work/etc"
+install -m 644 /dev/stdin "$work/etc/wallmux.conf" <<EOF
+wallboxes = ( { name = "box"; url = "127.0.0.1:1502"; profile = "amperfied-connect"; } );
+listeners = ( { bind = ":6020"; wallbox = "box"; },
+              { bind = ":6021"; wallbox = "box"; access = "read-only"; } );
+EOF
+start_simulator --watchdog 5 --failsafe-current 6
+start_gateway --volume "$work/etc:/etc/wallmux:ro"
+start_app 6021
+expect "a controller sets 16 A" soon set_amperes 6020 16
+expect "health checks do not hide its silence" soon healthy_in_failsafe
+stop_children
+
+echo "As process 1, on a read-only file system:"
+start_simulator
+start_confined
+expect "it is process 1" grep -E '^NSpid:.*\s1$' "/proc/$gateway/status"
+expect "its root is read-only" not touch "/proc/$gateway/root/probe"
+share_box 5020
+expect "SIGTERM ends it with status 0" stops_on_sigterm
+conclude
