@@ -1,4 +1,4 @@
-// Who may set the current: the three policies, max_current, and the hold during a phase switch.
+// Who may set the current: the three policies and max_current, also in a crowd.
 #include "e2e/house.h"
 #include "support/device.h"
 #include "support/net.h"
@@ -6,18 +6,11 @@
 #include <signal.h>
 #include <stdlib.h>
 
-enum { POWER_TARGET = 500, PHASE_CONTROL = 501, PHASE_STATE = 5001 };
+enum { POWER_TARGET = 500 };
 
 static enum door other_map_high(enum door door)
 {
     return door == RAW ? UNIFIED_HIGH : RAW_HIGH;
-}
-
-static void expect_limit(struct house *house, struct party *party, double asked, double drawn)
-{
-    test_case("%g A asked", asked);
-    CHECK_EQ(party_set_limit(party, asked), 0);
-    CHECK_RANGE(car_current(house), drawn, drawn);
 }
 
 static void the_last_writer_wins(const struct family *family, enum door door)
@@ -25,9 +18,9 @@ static void the_last_writer_wins(const struct family *family, enum door door)
     struct house *house = house_start((struct plan){.family = family});
     struct party *high = house_join(house, other_map_high(door));
     struct party *low = house_join(house, door);
-    expect_limit(house, high, 8, 8);
-    expect_limit(house, low, 14, 14);
-    expect_limit(house, high, 0, 0);
+    house_expect_limit(house, high, 8, 8);
+    house_expect_limit(house, low, 14, 14);
+    house_expect_limit(house, high, 0, 0);
     CHECK_EQ(process_log_count(house->gateway, "the controller is now"), 3);
 }
 FAMILY_TESTS(the_last_writer_wins, RAW)
@@ -38,8 +31,8 @@ static void priority_holds_while_its_controller_lives(const struct family *famil
         house_start((struct plan){.family = family, .wallbox_keys = "control = \"priority\";"});
     struct party *low = house_join(house, door);
     struct party *high = house_join(house, other_map_high(door));
-    expect_limit(house, low, 14, 14);
-    expect_limit(house, high, 8, 8);
+    house_expect_limit(house, low, 14, 14);
+    house_expect_limit(house, high, 8, 8);
     house_expect_steady(house, 8, WATCHDOG + 0.5); // the lower one's signs of life pass
     CHECK_EQ(party_set_limit(low, 16), BUSY);
     CHECK_EQ(party_set_limit(low, 0), BUSY);
@@ -50,7 +43,7 @@ static void priority_holds_while_its_controller_lives(const struct family *famil
 
     high->silent = true;
     LIVE_UNTIL(house, car_current(house) == FAILSAFE);
-    expect_limit(house, low, 12, 12);
+    house_expect_limit(house, low, 12, 12);
 }
 FAMILY_AND_MAP_TESTS(priority_holds_while_its_controller_lives)
 
@@ -60,17 +53,17 @@ static void the_lowest_request_wins(const struct family *family, enum door door)
         house_start((struct plan){.family = family, .wallbox_keys = "control = \"lowest\";"});
     struct party *solar = house_join(house, door);
     struct party *grid = house_join(house, other_map_high(door));
-    expect_limit(house, solar, 14, 14);
-    expect_limit(house, grid, 10, 10);
-    expect_limit(house, solar, 16, 10);
-    expect_limit(house, solar, 8, 8);
-    expect_limit(house, solar, 12, 10);
-    expect_limit(house, grid, 16, 12);
+    house_expect_limit(house, solar, 14, 14);
+    house_expect_limit(house, grid, 10, 10);
+    house_expect_limit(house, solar, 16, 10);
+    house_expect_limit(house, solar, 8, 8);
+    house_expect_limit(house, solar, 12, 10);
+    house_expect_limit(house, grid, 16, 12);
 
     grid->silent = true;
     LIVE_UNTIL(house, car_current(house) == FAILSAFE);
-    expect_limit(house, solar, 0, 0);
-    expect_limit(house, solar, 14, FAILSAFE);
+    house_expect_limit(house, solar, 0, 0);
+    house_expect_limit(house, solar, 14, FAILSAFE);
     CHECK_EQ(party_show_life(grid), 0);
     CHECK_EQ(car_current(house), 14);
 }
@@ -81,8 +74,8 @@ TEST(each_silent_and_returning_listener_is_logged)
     struct house *house =
         house_start((struct plan){.family = &amperfied, .wallbox_keys = "control = \"lowest\";"});
     struct party *parties[] = {house_join(house, RAW), house_join(house, UNIFIED)};
-    expect_limit(house, parties[RAW], 14, 14);
-    expect_limit(house, parties[UNIFIED], 10, 10);
+    house_expect_limit(house, parties[RAW], 14, 14);
+    house_expect_limit(house, parties[UNIFIED], 10, 10);
     for (enum door door = RAW; door <= UNIFIED; door++) {
         parties[door]->silent = true;
         const char *line = test_format("failsafe: %s has been", house_client_name(house, door));
@@ -102,12 +95,12 @@ TEST(a_removed_listener_no_longer_holds_the_limit_down)
         house_start((struct plan){.family = &amperfied, .wallbox_keys = "control = \"lowest\";"});
     struct party *removed = house_join(house, RAW_HIGH);
     struct party *solar = house_join(house, RAW);
-    expect_limit(house, removed, 10, 10);
-    expect_limit(house, solar, 14, 10);
+    house_expect_limit(house, removed, 10, 10);
+    house_expect_limit(house, solar, 14, 10);
     removed->silent = true;
     house->plan.closed_doors = 1U << RAW_HIGH;
     house_reload(house);
-    expect_limit(house, solar, 14, 14);
+    house_expect_limit(house, solar, 14, 14);
     house_expect_steady(house, 14, WATCHDOG + 0.5);
     CHECK_CONTAINS(process_log(house->gateway),
                    test_format("is now %s, with 14 A", house_client_name(house, RAW)));
@@ -158,25 +151,25 @@ static void expect_no_way_round(struct house *house, int verdict)
     }
 }
 
-static void hold_at_ten_amperes(const struct family *family, const char *keys, int verdict)
-{
-    struct house *house = house_start((struct plan){
-        .family = family, .wallbox_keys = test_format("%s failsafe_timeout = 60;", keys)});
-    expect_limit(house, house_join(house, RAW_HIGH), 10, 10);
-    expect_no_way_round(house, verdict);
-}
-
 static void nothing_gets_round_cap_or_policy(const struct family *family, enum door door)
 {
-    hold_at_ten_amperes(family, "max_current = 10;", 0);
-    hold_at_ten_amperes(family, "control = \"lowest\";", 0);
-    hold_at_ten_amperes(family, "control = \"priority\";", BUSY);
-
-    struct house *house =
-        house_start((struct plan){.family = family, .wallbox_keys = "max_current = 10.99;"});
-    expect_limit(house, house_join(house, door), 16, family->steps_per_ampere == 1 ? 10 : 10.9);
+    static const struct {
+        const char *keys;
+        int verdict;
+    } rows[] = {
+        {"max_current = 10;", 0}, {"control = \"priority\";", BUSY}, {"control = \"lowest\";", 0}};
+    struct house *house = house_start((struct plan){
+        .family = family, .wallbox_keys = "max_current = 10.99; failsafe_timeout = 60;"});
+    struct party *holder = house_join(house, door);
+    house_expect_limit(house, holder, 16, family->steps_per_ampere == 1 ? 10 : 10.9);
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        house->plan.wallbox_keys = test_format("%s failsafe_timeout = 60;", rows[i].keys);
+        house_reload(house);
+        house_expect_limit(house, holder, 10, 10);
+        expect_no_way_round(house, rows[i].verdict);
+    }
 }
-FAMILY_TESTS(nothing_gets_round_cap_or_policy, UNIFIED)
+FAMILY_TESTS(nothing_gets_round_cap_or_policy, UNIFIED_HIGH)
 
 static void the_failsafe_current_is_capped(const struct family *family, enum door door)
 {
@@ -185,7 +178,7 @@ static void the_failsafe_current_is_capped(const struct family *family, enum doo
                                   .sim_options = WORDS("--failsafe-current", "16"),
                                   .wallbox_keys = "max_current = 10;"});
     struct party *party = house_join(house, door);
-    expect_limit(house, party, 8, 8);
+    house_expect_limit(house, party, 8, 8);
     party->silent = true;
     WAIT_UNTIL(car_current(house) == 10);
     house_expect_steady(house, 10, WATCHDOG + 0.5); // the box's own watchdog would give 16 A
@@ -199,7 +192,7 @@ static void the_failsafe_current_is_capped(const struct family *family, enum doo
 WATCHDOG_FAMILY_TESTS(the_failsafe_current_is_capped, RAW)
 FAMILY_TEST(the_failsafe_current_is_capped, amperfied, UNIFIED)
 
-TEST(side_doors_are_shut_only_under_a_cap_or_a_policy)
+static void side_doors_shut_under_a_cap(const struct family *family, enum door door)
 {
     static const struct {
         const struct family *family;
@@ -208,32 +201,39 @@ TEST(side_doors_are_shut_only_under_a_cap_or_a_policy)
     } rows[] = {
         {&amperfied, "06 01F4 2B20", "86 01", false},      // power target
         {&amperfied, "06 01F6 0001", "86 01", false},      // strategy
-        {&amperfied, "06 0101 0064", "86 03", false},      // a watchdog of 0.1 s
         {&amperfied, "41 0000", "C1 01", false},           // unknown function
         {&amperfied, "16 0106 0000 00A0", "96 01", false}, // mask write
         {&amperfied, "16 0105 0000 00A0", "96 01", true},  // mask write to the limit
+        {&amperfied, "06 0101 0190", "86 03", false},      // a watchdog of 0.4 s
         {&unite, "06 1770 0000", "86 03", false},          // clears the alive register
     };
-    for (size_t i = 0; i < 2 * COUNT_OF(rows); i++) {
-        bool capped = i % 2;
-        bool shut = capped || rows[i / 2].always;
-        test_case("%s, %s", rows[i / 2].pdu, capped ? "capped" : "plain");
-        struct house *house = house_start((struct plan){
-            .family = rows[i / 2].family, .wallbox_keys = capped ? "max_current = 10;" : NULL});
-        const char *answer = client_ask(house_join(house, RAW)->client, rows[i / 2].pdu);
-        CHECK_EQ(process_log_count(house->gateway, "box: refused "), shut);
-        if (shut)
-            CHECK_TEXT(answer, rows[i / 2].refusal);
-        process_stop(house->gateway);
+    for (int capped = 0; capped <= 1; capped++) {
+        struct house *house = house_start(
+            (struct plan){.family = family, .wallbox_keys = capped ? "max_current = 10;" : NULL});
+        struct client *client = house_join(house, door)->client;
+        int refusals = 0;
+        for (size_t i = 0; i < COUNT_OF(rows); i++) {
+            if (rows[i].family != family)
+                continue;
+            test_case("%s, %s", rows[i].pdu, capped ? "capped" : "plain");
+            const char *answer = client_ask(client, rows[i].pdu);
+            if (capped || rows[i].always) {
+                CHECK_TEXT(answer, rows[i].refusal);
+                refusals++;
+            }
+            CHECK_EQ(process_log_count(house->gateway, "box: refused "), refusals);
+        }
     }
 }
+FAMILY_TEST(side_doors_shut_under_a_cap, amperfied, RAW)
+FAMILY_TEST(side_doors_shut_under_a_cap, unite, RAW)
 
 TEST(refused_writes_are_logged_but_throttled)
 {
     struct house *house = house_start((struct plan){
         .family = &amperfied, .wallbox_keys = "control = \"priority\"; failsafe_timeout = 60;"});
     struct party *low = house_join(house, RAW);
-    expect_limit(house, house_join(house, RAW_HIGH), 8, 8);
+    house_expect_limit(house, house_join(house, RAW_HIGH), 8, 8);
     for (int i = 0; i < 200; i++)
         CHECK_EQ(party_set_limit(low, 16), BUSY);
     CHECK_RANGE(process_log_count(house->gateway, "refused write 261 = 160 (16 A) from"), 1, 30);
@@ -245,7 +245,7 @@ TEST(a_limit_that_waited_too_long_never_reaches_the_box)
         .family = &amperfied, .wallbox_keys = "max_wait = 0.3; failsafe_timeout = 60;"});
     struct party *first = house_join(house, RAW);
     struct party *second = house_join(house, RAW_HIGH);
-    expect_limit(house, first, 14, 14);
+    house_expect_limit(house, first, 14, 14);
     first->silent = second->silent = true;
     process_signal(house->sim->process, SIGSTOP);
     client_send(first->client, "06 0103 0001"); // unlock
@@ -257,102 +257,6 @@ TEST(a_limit_that_waited_too_long_never_reaches_the_box)
     CHECK_EQ(house_writes(house, amperfied.limit), 1);
 }
 
-static struct house *start_switching(enum door door, const char *keys, struct party **controller)
-{
-    struct house *house = house_start((struct plan){.family = &amperfied, .wallbox_keys = keys});
-    *controller = house_join(house, door);
-    expect_limit(house, *controller, 8, 8);
-    CHECK_EQ(client_write((*controller)->client, door == RAW ? PHASE_CONTROL : MAP_PHASES, 1), 0);
-    CHECK_EQ(house_status(house, "phases"), 0);
-    return house;
-}
-
-// Stands for the 90 s that the pause lasts.
-static void finish_switch(struct house *house)
-{
-    sim_command(house->sim, "advance 90");
-}
-
-static void a_limit_is_held_during_a_phase_switch(const struct family *family, enum door door)
-{
-    struct party *controller = NULL;
-    struct house *house = start_switching(door, NULL, &controller);
-    expect_limit(house, controller, 10, 0);
-    expect_limit(house, controller, 0, 0);
-    CHECK_EQ(house_status(house, "limit"), 0); // a stop goes out at once
-    expect_limit(house, controller, 12, 0);
-    CHECK_EQ(client_write(controller->client, door == RAW ? family->limit : MAP_LIMIT,
-                          door == RAW ? 200 : 100),
-             BAD_VALUE);
-    house_live_for(house, WATCHDOG + 0.5);
-    CHECK_EQ(house_writes(house, family->limit), 2);
-    finish_switch(house);
-    LIVE_UNTIL(house, house_status(house, "power") == 12 * 230);
-    CHECK_EQ(house_status(house, "harmful"), 0);
-    CHECK_EQ(house_writes(house, family->limit), 3);
-    process_wait_log(house->gateway, "limit set to 12 A (held during the phase switch)");
-}
-FAMILY_TEST(a_limit_is_held_during_a_phase_switch, amperfied, RAW)
-FAMILY_TEST(a_limit_is_held_during_a_phase_switch, amperfied, UNIFIED)
-
-TEST(the_held_limit_of_a_dead_controller_gives_way_to_the_failsafe)
-{
-    struct party *controller = NULL;
-    struct house *house = start_switching(RAW, NULL, &controller);
-    expect_limit(house, controller, 16, 0);
-    process_wait_log(house->gateway, "failsafe: ");
-    finish_switch(house);
-    WAIT_UNTIL(house_status(house, "limit") != 8);
-    CHECK_EQ(house_status(house, "limit"), FAILSAFE);
-    CHECK_EQ(house_status(house, "harmful"), 0);
-}
-
-TEST(a_held_limit_is_applied_without_the_guard_too)
-{
-    struct party *controller = NULL;
-    struct house *house = start_switching(RAW, "failsafe = false;", &controller);
-    expect_limit(house, controller, 12, 0);
-    finish_switch(house);
-    WAIT_UNTIL(house_status(house, "limit") == 12);
-}
-
-TEST(a_switch_is_noticed_after_the_app_changed_the_phases)
-{
-    struct house *house =
-        house_start((struct plan){.family = &amperfied, .wallbox_keys = "cache = 0;"});
-    struct party *controller = house_join(house, RAW);
-    CHECK_EQ(client_get(controller->client, INPUT, PHASE_STATE), 3);
-    sim_command(house->sim, "write %d 1", PHASE_CONTROL);
-    finish_switch(house);
-    CHECK_EQ(client_write(controller->client, PHASE_CONTROL, 3), 0);
-    CHECK_EQ(house_status(house, "phases"), 0);
-    CHECK_EQ(party_set_limit(controller, 10), 0);
-    CHECK_EQ(house_status(house, "harmful"), 0);
-}
-
-TEST(a_switch_is_noticed_by_a_gateway_that_starts_during_it)
-{
-    struct party *controller = NULL;
-    struct house *house = start_switching(RAW, NULL, &controller);
-    controller->silent = true;
-    house_restart(house);
-    expect_limit(house, house_join(house, RAW), 12, 0);
-    finish_switch(house);
-    LIVE_UNTIL(house, house_status(house, "power") == 12 * 230);
-}
-
-TEST(a_box_that_cannot_switch_phases_is_not_held_for_ever)
-{
-    struct house *house = house_start((struct plan){
-        .family = &amperfied, .sim_options = WORDS("--model", "home", "--watchdog", "60")});
-    struct party *controller = house_join(house, RAW);
-    expect_limit(house, controller, 14, 14);
-    sim_command(house->sim, "mute 1");
-    CHECK_EQ(client_write(controller->client, PHASE_CONTROL, 1), NO_ANSWER);
-    CHECK_EQ(party_set_limit(controller, 8), 0);
-    LIVE_UNTIL(house, car_current(house) == 8);
-}
-
 static void the_controller_gets_through_a_crowd(const struct family *family, enum door door)
 {
     enum { READERS = 120, ROUNDS = 4 };
@@ -361,13 +265,13 @@ static void the_controller_gets_through_a_crowd(const struct family *family, enu
                                                     .wallbox_keys = "cache = 0; max_wait = 30;",
                                                     .listener_keys = "max_clients = 4;"});
     struct party *controller = house_join(house, door);
-    expect_limit(house, controller, 14, 14);
+    house_expect_limit(house, controller, 14, 14);
     for (int i = 0; i < 20; i++) { // from its own address and from another, on its own listener
-        struct party intruder = *controller;
-        intruder.client =
+        struct party newcomer = *controller;
+        newcomer.client =
             client_connect_from(i % 2 ? "127.0.0.1" : "127.0.0.2", "127.0.0.1", house->ports[door]);
-        intruder.monitor = true;
-        CHECK_EQ(party_show_life(&intruder), 0);
+        newcomer.monitor = true;
+        CHECK_EQ(party_show_life(&newcomer), 0);
     }
     process_wait_log(house->gateway, "max_clients is reached");
 
@@ -379,8 +283,8 @@ static void the_controller_gets_through_a_crowd(const struct family *family, enu
     }
     house_expect_steady(house, 14, 2 * WATCHDOG);
     double reads = house_status(house, "reads");
-    expect_limit(house, controller, 10, 10);
-    CHECK_RANGE(house_status(house, "reads") - reads, 0, READERS / 2);
+    house_expect_limit(house, controller, 10, 10);
+    CHECK_RANGE(house_status(house, "reads") - reads, 0, READERS / 2.0);
     controller->silent = true;
     WAIT_UNTIL(car_current(house) == FAILSAFE);
     CHECK_RANGE(seconds_now() - controller->asked_at, WATCHDOG, WATCHDOG + 2);

@@ -7,8 +7,7 @@
 static struct party *take_control(struct house *house, enum door door, double amperes)
 {
     struct party *party = house_join(house, door);
-    CHECK_EQ(party_set_limit(party, amperes), 0);
-    CHECK_RANGE(car_current(house), amperes, amperes);
+    house_expect_limit(house, party, amperes, amperes);
     return party;
 }
 

@@ -158,6 +158,13 @@ void house_expect_steady(struct house *house, double amperes, double seconds)
     LIVE_UNTIL(house, !CHECK_RANGE(car_current(house), amperes, amperes) || seconds_now() >= end);
 }
 
+void house_expect_limit(struct house *house, struct party *party, double asked, double drawn)
+{
+    test_case("%g A asked", asked);
+    CHECK_EQ(party_set_limit(party, asked), 0);
+    CHECK_RANGE(car_current(house), drawn, drawn);
+}
+
 double house_status(struct house *house, const char *key)
 {
     return sim_status(house->sim, 0, key);

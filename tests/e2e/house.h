@@ -67,6 +67,8 @@ void house_tick(struct house *house);
 void house_live_for(struct house *house, double seconds);
 // Lives for that long, and checks all the while what the car draws.
 void house_expect_steady(struct house *house, double amperes, double seconds);
+// Sets a limit, and checks what the car draws once that is acknowledged.
+void house_expect_limit(struct house *house, struct party *party, double asked, double drawn);
 
 double house_status(struct house *house, const char *key);
 double car_current(struct house *house);
