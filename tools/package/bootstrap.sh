@@ -7,12 +7,17 @@ target=$1
 shift
 # shellcheck source=/dev/null
 suite=$(. /etc/os-release && echo "$VERSION_CODENAME")
+# shellcheck disable=SC2016 # apt expands these
+sources=$(apt-get indextargets --format 'deb $(REPO_URI) $(RELEASE) main' 'Origin: Debian' | sort -u)
+if [ -z "$sources" ]; then
+    echo "apt knows no Debian archive here; use a Debian machine, and run apt-get update." >&2
+    exit 1
+fi
+
 mkdir -p "$(dirname "$target")"
 rm -rf "$target"
 trap 'rm -rf "$target"' EXIT
 apt-config dump --no-empty Acquire::http Acquire::https Acquire::Check-Date \
     Acquire::Check-Valid-Until >"$target.apt.conf"
-# shellcheck disable=SC2016 # apt expands these
-apt-get indextargets --format 'deb $(REPO_URI) $(RELEASE) main' 'Origin: Debian' | sort -u |
-    mmdebstrap --aptopt="$target.apt.conf" "$@" "$suite" "$target" -
+echo "$sources" | mmdebstrap --aptopt="$target.apt.conf" "$@" "$suite" "$target" -
 trap - EXIT
