@@ -3,6 +3,7 @@
 #include "base/macros.h"
 
 #define FEED_INTERVAL_MIN MILLISECONDS(100)
+#define RETRY_MARGIN SECONDS(5)
 #define FAILED_WAIT MILLISECONDS(500)
 #define SWITCH_POLL MILLISECONDS(500)
 
@@ -24,8 +25,13 @@ usec keepalive_feed_due(const struct keepalive *keepalive, const struct control 
 {
     if (keepalive->watchdog == 0 || !must_feed(keepalive, control, now))
         return NEVER;
-    /* Some boxes look twice per period. A client that writes every quarter is left to itself. */
+    /* Boxes with an alive register look twice per period; a client that writes it every quarter
+     * is left to itself. Elsewhere, so is one that asks every half, if there is time for a retry.
+     */
     usec interval = usec_max(keepalive->watchdog * 3 / 10, FEED_INTERVAL_MIN);
+    if (!keepalive->by_write)
+        interval = usec_max(
+            interval, usec_min(keepalive->watchdog * 6 / 10, keepalive->watchdog - RETRY_MARGIN));
     return usec_max(keepalive->fed_at + interval,
                     keepalive->tried_at + usec_min(interval, FAILED_WAIT));
 }

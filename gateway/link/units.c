@@ -23,7 +23,8 @@ void units_missed(struct units *units, uint8_t id, bool may_sleep, usec timeout,
     struct unit *unit = &units->of[id];
     if (unit->misses < MISSES_UNTIL_DOWN)
         unit->misses++;
-    if (!unit->down && (unit->misses == MISSES_UNTIL_DOWN || (may_sleep && !unit->heard_at))) {
+    int tolerated = !may_sleep ? MISSES_UNTIL_DOWN - 1 : unit->heard_at != 0;
+    if (!unit->down && unit->misses > tolerated) {
         unit->down = true;
         postpone_probe(unit, timeout, now);
         units->next_probe_at = usec_max(units->next_probe_at, now + 2 * timeout);
@@ -44,7 +45,7 @@ bool units_take_probe(struct units *units, uint8_t id, usec timeout, usec now)
     if (unit->probes < DOUBLINGS_MAX)
         unit->probes++;
     postpone_probe(unit, timeout, now);
-    units->next_probe_at = now + 3 * timeout;
+    units->next_probe_at = now + 4 * timeout;
     return true;
 }
 

@@ -24,7 +24,7 @@ struct units {
 
 void units_heard(struct units *units, uint8_t id, usec now);
 
-/* A unit that `may_sleep` and has never answered is down at its first miss. */
+/* A unit that `may_sleep` is down at its second miss, or its first if it has never answered. */
 void units_missed(struct units *units, uint8_t id, bool may_sleep, usec timeout, usec now);
 
 usec units_probe_time(const struct units *units, uint8_t id);

@@ -202,7 +202,9 @@ static void run_all(long job_count)
     sigemptyset(&signals);
     for (size_t i = 0; i < COUNT_OF(awaited); i++)
         sigaddset(&signals, awaited[i]);
-    if (sigprocmask(SIG_BLOCK, &signals, NULL) != 0 || prctl(PR_SET_CHILD_SUBREAPER, 1) != 0)
+    // qemu-user has no subreapers; a test's processes are then killed but not awaited.
+    if (sigprocmask(SIG_BLOCK, &signals, NULL) != 0 ||
+        (prctl(PR_SET_CHILD_SUBREAPER, 1) != 0 && errno != EINVAL))
         die("cannot watch over child processes");
     for (size_t next = 0;;) {
         for (struct job *job = jobs; job < jobs + job_count; job++) {

@@ -67,7 +67,7 @@ TEST(expired_requests_leave_the_queue_and_a_full_lane_refuses)
 
 TEST(fifteen_sleeping_units_are_each_probed_within_30_s_and_never_back_to_back)
 {
-    const usec timeout = MILLISECONDS(500);
+    const usec timeout = MILLISECONDS(400);
     struct units *units = test_alloc(sizeof *units);
     usec probed_at[16] = {0};
     usec last = 0;
@@ -80,7 +80,7 @@ TEST(fifteen_sleeping_units_are_each_probed_within_30_s_and_never_back_to_back)
                 continue;
             if (now > SECONDS(1300)) {
                 CHECK_RANGE(usec_to_seconds(now - probed_at[id]), 20, 30);
-                CHECK(now - last >= 3 * timeout);
+                CHECK(now - last >= 4 * timeout);
                 probes++;
             }
             probed_at[id] = last = now;
@@ -89,12 +89,15 @@ TEST(fifteen_sleeping_units_are_each_probed_within_30_s_and_never_back_to_back)
     CHECK_RANGE(probes, 15 * 20, 15 * 25);
 }
 
-TEST(a_unit_that_has_answered_is_down_only_at_its_third_miss)
+TEST(one_lost_answer_takes_no_unit_down)
 {
     struct units *units = test_alloc(sizeof *units);
     units_heard(units, 1, SECONDS(1000));
+    units_heard(units, 2, SECONDS(1000));
     for (int miss = 1; miss <= 3; miss++) {
-        units_missed(units, 1, true, SECONDS(1), SECONDS(1000 + miss));
+        units_missed(units, 1, false, SECONDS(1), SECONDS(1000 + miss));
+        units_missed(units, 2, true, SECONDS(1), SECONDS(1000 + miss));
+        CHECK_EQ(units->of[2].down, miss >= 2);
         CHECK_EQ(units->of[1].down, miss == 3);
     }
     units_heard(units, 1, SECONDS(1010));
