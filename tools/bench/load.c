@@ -85,7 +85,8 @@ static void ask(struct load *load, size_t n)
     uint8_t request[REQUEST_SIZE] = {[5] = 6, [6] = 1};
     put16(request, ++client->transaction);
     request[7] = writes ? MODBUS_FC_WRITE_SINGLE_REGISTER : MODBUS_FC_READ_INPUT_REGISTERS;
-    put16(request + 8, load->workload.cached ? 0 : client->transaction % (REGISTERS - READ_COUNT));
+    put16(request + 8,
+          load->workload.one_block ? 0 : client->transaction % (REGISTERS - READ_COUNT));
     put16(request + 10, writes ? client->transaction : READ_COUNT);
     client->expected_size = device_answer(n % load->workload.boxes, request, client->expected);
     client->matched = 0;

@@ -8,7 +8,8 @@
 struct workload {
     size_t boxes, clients;
     double device_delay; // seconds per exchange
-    bool cached;         // all read one block and wallmux may cache it; else no two reads are alike
+    bool cached;         // wallmux has its cache on
+    bool one_block;      // all reads are alike; else each starts one register further on
     bool writer;         // the first client writes, and only it is timed
     bool paced;          // each client asks once a second; else again as soon as it is answered
 };

@@ -124,6 +124,7 @@ int main(int argc, char **argv)
     FILE *chart = options.chart ? fopen(options.chart, "we") : NULL;
     if (options.chart && !chart)
         die("cannot write the --chart file: %s", strerror(errno));
+    must(getloadavg(&results.load_average, 1) == 1, "read the load average");
     allow_descriptors();
     rig_divide_processors();
     for (size_t row = 0; row_name(row); row++) {

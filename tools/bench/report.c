@@ -40,7 +40,7 @@ static const struct line {
     {"A repeated read (cache hit): system calls", HIT_CALLS, .chart_note = "less is better"},
     {"… reads and writes among them", HIT_TRANSFERS, .goal = AT_MOST, .bound = 2},
     {"… allocations", .figure = HIT_ALLOCATIONS},
-    {"An uncached read: system calls", .figure = MISS_CALLS},
+    {"A new read (cache miss): system calls", .figure = MISS_CALLS},
     {"… allocations", .figure = MISS_ALLOCATIONS},
     {"Idle, 10 clients connected: wake-ups/s", .figure = IDLE_WAKEUPS},
 };
@@ -83,7 +83,7 @@ static int decimals(const struct line *line, double value)
     return value >= 10 ? 1 : value >= 0.1 || line->figure >= HIT_CALLS ? 2 : 4;
 }
 
-static void print_machine(FILE *file)
+static void print_machine(FILE *file, double load_average)
 {
     char line[256], model[128] = "unnamed processor";
     FILE *processors = fopen("/proc/cpuinfo", "re");
@@ -94,9 +94,12 @@ static void print_machine(FILE *file)
     fclose(processors);
     struct utsname system;
     must(uname(&system) == 0, "name the system");
-    fprintf(file, "wallmux-bench %s on %s, %ld cores, %s, %s %.*s.\n\n", WALLMUX_VERSION, model,
+    fprintf(file, "wallmux-bench %s on %s, %ld cores, %s, %s %.*s.\n", WALLMUX_VERSION, model,
             sysconf(_SC_NPROCESSORS_ONLN), system.machine, system.sysname,
             (int)strspn(system.release, "0123456789."), system.release);
+    fprintf(file, "The load average before the run was %.1f%s.\n\n", load_average,
+            load_average < 1 ? ""
+                             : ": **the machine was busy, so times and rates are unreliable**");
 }
 
 static void print_line(FILE *file, const struct results *results, const struct line *line)
@@ -126,7 +129,7 @@ static void print_line(FILE *file, const struct results *results, const struct l
 
 void report_table(FILE *file, const struct results *results)
 {
-    print_machine(file);
+    print_machine(file, results->load_average);
     fputs("| Work |", file);
     for (size_t who = 0; who < results->contestant_count; who++)
         fprintf(file, " %s |", results->contestants[who].name);

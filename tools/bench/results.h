@@ -38,4 +38,5 @@ struct results {
     size_t contestant_count;
     struct series series[MAX_CONTESTANTS][FIGURES];
     double errors;
+    double load_average; // before the run
 };

@@ -69,14 +69,14 @@ static void measure_relay(struct turn *turn)
 
 static void measure_hits(struct turn *turn)
 {
-    struct workload workload = {.boxes = 1, .clients = 64, .cached = true};
+    struct workload workload = {.boxes = 1, .clients = 64, .cached = true, .one_block = true};
     measure_rate(turn, workload, HIT_RATE, HIT_CPU);
 }
 
 static void measure_shared(struct turn *turn)
 {
     struct workload workload = {
-        .boxes = 1, .clients = 10, .device_delay = SLOW_DEVICE, .cached = true};
+        .boxes = 1, .clients = 10, .device_delay = SLOW_DEVICE, .cached = true, .one_block = true};
     begin(turn, workload, false);
     struct outcome outcome = run(turn, turn->seconds);
     record(turn, SHARED_P99, outcome.p99 * 1e3);
@@ -95,7 +95,8 @@ static void measure_write(struct turn *turn)
 
 static void measure_memory(struct turn *turn)
 {
-    begin(turn, (struct workload){.boxes = 1, .clients = 50, .cached = true}, false);
+    begin(turn, (struct workload){.boxes = 1, .clients = 50, .cached = true, .one_block = true},
+          false);
     run(turn, turn->seconds);
     record(turn, MEMORY_PEAK, probe_peak_megabytes(turn->rig.pid));
     end(turn);
@@ -103,8 +104,11 @@ static void measure_memory(struct turn *turn)
 
 static void measure_scale(struct turn *turn)
 {
-    struct workload workload = {
-        .boxes = MAX_BOXES / 10, .clients = MAX_BOXES, .cached = true, .paced = true};
+    struct workload workload = {.boxes = MAX_BOXES / 10,
+                                .clients = MAX_BOXES,
+                                .cached = true,
+                                .one_block = true,
+                                .paced = true};
     if (sysconf(_SC_OPEN_MAX) < 13L * MAX_BOXES)
         die("the scale row needs %d descriptors; raise the limit with ulimit -n", 13 * MAX_BOXES);
     begin(turn, workload, false);
@@ -124,7 +128,8 @@ static void measure_scale(struct turn *turn)
 
 static void count_calls(struct turn *turn, bool hit)
 {
-    begin(turn, (struct workload){.boxes = 1, .clients = 1, .cached = hit}, true);
+    begin(turn, (struct workload){.boxes = 1, .clients = 1, .cached = true, .one_block = hit},
+          true);
     const volatile unsigned long *counter = turn->rig.allocations;
     unsigned long allocations = counter ? *counter : 0;
     struct tracer tracer;
@@ -153,7 +158,8 @@ static void measure_calls(struct turn *turn)
 
 static void measure_idle(struct turn *turn)
 {
-    begin(turn, (struct workload){.boxes = 1, .clients = 10, .cached = true}, false);
+    begin(turn, (struct workload){.boxes = 1, .clients = 10, .cached = true, .one_block = true},
+          false);
     nap(2.5); // timers left from the last requests run out
     double sleeps = probe_sleeps(turn->rig.pid);
     nap(turn->seconds);
