@@ -204,7 +204,9 @@ static void end_look(struct gather *look)
 {
     struct box *box = look->owner;
     box->looking = false;
-    box->keepalive.checked_at = box->keepalive.tried_at = clock_now();
+    box->keepalive.checked_at = clock_now();
+    if (!box->keepalive.by_write) /* else a look is no attempt to feed, and must not put one off */
+        box->keepalive.tried_at = box->keepalive.checked_at;
     timer_set(&box->timer, 0);
 }
 

@@ -51,6 +51,7 @@ TEST(a_raw_unite_client_sees_its_alive_write_stand_and_then_clear)
         house_start((struct plan){.family = &unite, .sim_options = WORDS("--watchdog", "6")});
     struct party *controller = house_join(house, RAW);
     CHECK_EQ(party_set_limit(controller, 14), 0);
+    WAIT_UNTIL(house_register(house, UNITE_ALIVE) == 1);
     CHECK_EQ(client_get(controller->client, HOLDING, UNITE_ALIVE), 0); // the gateway's is hidden
     int seen_standing = 0;
     for (int round = 0; round < 3; round++) {
@@ -83,6 +84,21 @@ TEST(an_alive_register_that_a_client_clears_is_set_again)
     WAIT_UNTIL(house_register(house, UNITE_ALIVE) == 1);
     CHECK_EQ(client_write(house_join(house, RAW)->client, UNITE_ALIVE, 0), 0);
     WAIT_UNTIL(house_register(house, UNITE_ALIVE) == 1);
+}
+
+// Each such write makes the gateway read the settings back.
+TEST(frequent_looks_do_not_delay_the_alive_write)
+{
+    struct house *house = house_start((struct plan){.family = &unite});
+    struct party *controller = house_join(house, RAW);
+    double start = seconds_now();
+    long fed = house_writes(house, UNITE_ALIVE);
+    while (seconds_now() - start < WATCHDOG + 1) {
+        CHECK_EQ(party_set_limit(controller, 14), 0);
+        CHECK_EQ(client_write(controller->client, unite.failsafe_current, FAILSAFE), 0);
+        pause_for(0.1);
+    }
+    CHECK(house_writes(house, UNITE_ALIVE) - fed >= 2);
 }
 
 // The built-in profile with one setting replaced, so that a test need not wait for minutes.
