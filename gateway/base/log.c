@@ -48,11 +48,11 @@ static uint32_t hash(uint32_t value, const char *text)
 }
 
 /* False if the line is to be left out; else tells how many like it were. */
-static bool admit(enum log_level level, const char *subject, const char *format, unsigned *skipped)
+static bool admit(enum log_level level, const char *subject, const char *kind, unsigned *skipped)
 {
     usec cost = level == LEVEL_CONTROL ? SECONDS(10) : SECONDS(60);
     usec burst = level == LEVEL_CONTROL ? 20 : 5;
-    uint32_t key = hash(hash(2166136261U, subject), format);
+    uint32_t key = hash(hash(2166136261U, subject), kind);
     struct throttle *throttle = &logger.throttles[key % THROTTLES];
     if (throttle->key != key)
         *throttle = (struct throttle){.key = key};
@@ -106,8 +106,6 @@ void log_line(enum log_level level, const char *subject, const char *format, ...
         subject = "";
     if (!log_enabled(level))
         return;
-    if (level > LEVEL_NOTICE && level <= LEVEL_INFO && !admit(level, subject, format, &skipped))
-        return;
 
     char text[LINE_SIZE];
     va_list args;
@@ -115,6 +113,9 @@ void log_line(enum log_level level, const char *subject, const char *format, ...
     if (vsnprintf(text, sizeof text, format, args) < 0)
         text_copy(text, sizeof text, format);
     va_end(args);
+    const char *kind = strcmp(format, "%s") == 0 ? text : format;
+    if (level > LEVEL_NOTICE && level <= LEVEL_INFO && !admit(level, subject, kind, &skipped))
+        return;
     if (skipped > 0)
         text_append(text, sizeof text, " (%u similar lines suppressed)", skipped);
 

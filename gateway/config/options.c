@@ -5,8 +5,10 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/log.h"
 #include "base/text.h"
 
+#define PREFIX "WALLMUX_"
 #define DEFAULT_CONFIG SYSCONFDIR "/wallmux/wallmux.conf"
 
 const char options_help[] =
@@ -180,16 +182,32 @@ static void take_flags(struct options *options, int argc, char *const *argv, str
     }
 }
 
+/* A misspelt name must not leave a port open to writes. Others' WALLMUX_* exist too: Kubernetes
+ * sets WALLMUX_PORT for a service of that name. */
 static void take_environment(struct options *options, struct report *report)
 {
+    char names[COUNT_OF(valued)][sizeof options->values[0].origin];
     for (size_t i = 0; i < COUNT_OF(valued); i++) {
-        char name[sizeof options->values[0].origin];
-        text_format(name, sizeof name, "WALLMUX_%s", valued[i].name);
-        for (char *c = name; *c; c++)
+        text_format(names[i], sizeof names[i], PREFIX "%s", valued[i].name);
+        for (char *c = names[i]; *c; c++)
             *c = (char)(*c == '-' ? '_' : toupper((uint8_t)*c));
-        const char *text = getenv(name);
+        const char *text = getenv(names[i]);
         if (text && *text)
-            add_value(options, &valued[i], text, name, report);
+            add_value(options, &valued[i], text, names[i], report);
+    }
+    for (char **entry = environ; *entry; entry++) {
+        char name[64];
+        if (strncmp(*entry, PREFIX, strlen(PREFIX)) != 0)
+            continue;
+        text_format(name, sizeof name, "%.*s", (int)strcspn(*entry, "="), *entry);
+        struct suggestion suggestion = {.word = name + strlen(PREFIX)};
+        for (size_t i = 0; i < COUNT_OF(valued); i++)
+            suggestion_offer(&suggestion, names[i] + strlen(PREFIX));
+        if (!suggestion.best)
+            log_warning(NULL, "the variable %s means nothing to wallmux; see wallmux --help", name);
+        else if (strcmp(suggestion.best, suggestion.word) != 0)
+            report_add(report, "unknown variable %s; did you mean " PREFIX "%s?", name,
+                       suggestion.best);
     }
 }
 
@@ -203,9 +221,12 @@ static void choose_source(struct options *options, struct report *report)
     options->config_path = file ? file->text : DEFAULT_CONFIG;
     for (unsigned i = 0; i < options->count; i++) {
         const struct option_value *value = &options->values[i];
-        if (value->kind < OPTION_URL || (!value->from_flag && file && file->from_flag))
+        if (value->kind < OPTION_URL)
             continue;
-        if (file)
+        if (file && file->from_flag && !value->from_flag)
+            log_warning(NULL, "%s is not used, because a configuration file is given",
+                        value->origin);
+        else if (file)
             report_add(report, "%s cannot be combined with %s; put the setting in the file",
                        value->origin, file->origin);
         else

@@ -27,7 +27,7 @@ static void print_listener(const struct config *config, const struct listener_co
     endpoint_format(&listener->bind, bind);
     fprintf(out, "listener %s: %s, %s", bind, listener->unified ? "unified" : "raw",
             modes[listener->access]);
-    for (unsigned i = 0; i < listener->writable_count; i++)
+    for (unsigned i = 0; i < listener->writable_count && listener->access != ACCESS_READ_WRITE; i++)
         fprintf(out, "%s %u", i == 0 ? " except" : "", listener->writable[i]);
     for (unsigned i = 0; i < listener->route_count; i++) {
         const struct route *route = &listener->routes[i];

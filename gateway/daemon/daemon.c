@@ -158,6 +158,9 @@ static void tear_down(struct daemon *daemon)
     pthread_sigmask(SIG_BLOCK, &signals, NULL);
     if (daemon->reload)
         task_abandon(daemon->reload);
+    if (daemon->gateway.server.writes_under_way > 0)
+        log_warning(NULL, "stopping with %u writes unconfirmed; check the box's limit",
+                    daemon->gateway.server.writes_under_way);
     gateway_free(&daemon->gateway);
     supervisor_free(&daemon->supervisor);
     timer_free(&daemon->drain);

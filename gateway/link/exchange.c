@@ -23,6 +23,7 @@ void exchange_begin(struct exchange *exchange, const struct wallbox_config *conf
     exchange->echo_expected = echo;
     exchange->waiting = true;
     exchange->in_junk = false;
+    exchange->doubts = exchange->candidate.size = 0;
     exchange->suspicion = NULL;
     exchange->buffered = 0;
 }
@@ -74,15 +75,21 @@ enum exchange_result exchange_receive(struct exchange *exchange, const uint8_t *
     if (exchange->echo_expected && !remove_echo(exchange))
         return EXCHANGE_WAITING;
 
-    for (;;) {
+    for (enum exchange_result result = EXCHANGE_WAITING;;) {
         struct scan scan = (exchange->rtu ? rtu_scan_answer : mbap_scan_answer)(
             exchange->buffer, exchange->buffered, &exchange->awaited, answer);
         if (scan.result == SCAN_INCOMPLETE)
-            return EXCHANGE_WAITING;
+            return result;
+        exchange->dropped += exchange->candidate.size > 0;
+        exchange->candidate.size = 0;
         if (scan.result != SCAN_FOUND)
             note_junk(exchange, scan);
         consume(exchange, scan.size);
-        if (scan.result != SCAN_JUNK && scan.result != SCAN_OTHER_ID) {
+        if (scan.result == SCAN_FOUND && exchange->doubts > 0) {
+            exchange->doubts--;
+            exchange->candidate = *answer;
+            result = EXCHANGE_CANDIDATE;
+        } else if (scan.result != SCAN_JUNK && scan.result != SCAN_OTHER_ID) {
             exchange->waiting = false;
             exchange->dropped += exchange->buffered > 0;
             return scan.result == SCAN_FOUND ? EXCHANGE_ANSWERED : EXCHANGE_SPOILT;
@@ -90,20 +97,23 @@ enum exchange_result exchange_receive(struct exchange *exchange, const uint8_t *
     }
 }
 
-void exchange_give_up(struct exchange *exchange)
+static const char *explain_rtu_leftover(const struct exchange *exchange)
+{
+    if (exchange->echo_expected)
+        return "bytes came, but not the echo that echo = true expects";
+    if (exchange->buffered == exchange->frame_size &&
+        memcmp(exchange->buffer, exchange->frame, exchange->frame_size) == 0)
+        return "the request came back; if the adapter echoes, set echo = true";
+    return "bytes came, but no valid answer; check \"serial\", the wiring and the terminators";
+}
+
+const struct pdu *exchange_give_up(struct exchange *exchange)
 {
     exchange->waiting = false;
     if (exchange->buffered == 0)
-        return;
+        return exchange->candidate.size > 0 ? &exchange->candidate : NULL;
     exchange->dropped++;
-    if (!exchange->rtu)
-        return;
-    if (exchange->echo_expected)
-        exchange->suspicion = "bytes came, but not the echo that echo = true expects";
-    else if (exchange->buffered == exchange->frame_size &&
-             memcmp(exchange->buffer, exchange->frame, exchange->frame_size) == 0)
-        exchange->suspicion = "the request came back; if the adapter echoes, set echo = true";
-    else
-        exchange->suspicion =
-            "bytes came, but no valid answer; check \"serial\", the wiring and the terminators";
+    if (exchange->rtu)
+        exchange->suspicion = explain_rtu_leftover(exchange);
+    return NULL;
 }

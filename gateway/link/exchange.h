@@ -6,13 +6,20 @@
 
 #define EXCHANGE_CHUNK_MAX 512
 
-enum exchange_result { EXCHANGE_WAITING, EXCHANGE_ANSWERED, EXCHANGE_SPOILT };
+enum exchange_result {
+    EXCHANGE_WAITING,
+    EXCHANGE_ANSWERED,
+    EXCHANGE_SPOILT,
+    EXCHANGE_CANDIDATE, /* wait a little: it is the answer unless something follows it */
+};
 
 struct exchange {
     bool waiting;
     bool rtu;
     bool echo_expected;
     bool in_junk;
+    unsigned doubts; /* how many fitting frames may be late answers to earlier requests */
+    struct pdu candidate;
     const char *suspicion; /* why it may have failed, with the remedy; or NULL */
     uint64_t dropped;      /* frames and stretches of noise, over all exchanges */
     struct awaited awaited;
@@ -29,4 +36,6 @@ void exchange_begin(struct exchange *exchange, const struct wallbox_config *conf
 /* Takes at most EXCHANGE_CHUNK_MAX bytes; with no exchange waiting they are dropped. */
 enum exchange_result exchange_receive(struct exchange *exchange, const uint8_t *bytes, size_t size,
                                       struct pdu *answer);
-void exchange_give_up(struct exchange *exchange);
+
+/* Ends the wait. Returns the candidate if nothing came after it, else NULL. */
+const struct pdu *exchange_give_up(struct exchange *exchange);

@@ -17,6 +17,20 @@
 
 static void run(struct link *link);
 
+static struct unit *last_asked(struct link *link)
+{
+    return &link->units.of[link->exchange.awaited.header.unit];
+}
+
+/* RTU has no transaction ids, so an answer that may still come has to be waited out. */
+static void expect_late_answer(struct link *link, usec until)
+{
+    if (!link->exchange.rtu)
+        return;
+    last_asked(link)->quiet_until = until;
+    last_asked(link)->owes_answer = true;
+}
+
 static void tell_users(struct link *link, enum link_event event)
 {
     struct link_user *user;
@@ -79,6 +93,8 @@ static void lose(struct link *link, const char *cause, bool worked)
         text_copy(link->problem, sizeof link->problem, cause);
         link->quiet = repeated && was_open;
     }
+    if (link->exchange.waiting)
+        expect_late_answer(link, now + LATE_ANSWER_WAIT);
     link->backoff = worked ? 0 : usec_min(usec_max(2 * link->backoff, BACKOFF_FIRST), BACKOFF_MAX);
     link->ready_at = usec_max(now + link->backoff, link->opened_at + REOPEN_SPACING);
     link->state = CLOSED;
@@ -113,6 +129,9 @@ static bool should_reopen(const struct link *link, bool was_down, usec now)
     if (link->bus && !link->answered)
         return link->silent_run >= MISSES_UNTIL_DOWN &&
                now - link->opened_at >= SILENT_BUS_PATIENCE;
+    /* Each new connection gets longer, for devices that are deaf at first. */
+    if (!link->answered && now - link->opened_at < link->backoff)
+        return false;
     return link->silent_run >= MISSES_UNTIL_DOWN || (was_down && !link->answered);
 }
 
@@ -122,7 +141,8 @@ static bool note_miss(struct link *link, const struct wallbox_config *config, us
     uint8_t id = link->exchange.awaited.header.unit;
     bool sleeper = config->profile && config->profile->bus;
     bool was_down = link->units.of[id].down;
-    units_missed(&link->units, id, sleeper, config->link.timeout, now);
+    units_missed(&link->units, id, request_kind(&link->exchange.awaited.ask), sleeper,
+                 config->link.timeout, now);
     if (was_down || !link->units.of[id].down)
         return false;
     if (sleeper)
@@ -144,31 +164,39 @@ static void end_exchange(struct link *link, usec now)
 static void on_timeout(struct link *link, usec now)
 {
     struct request *request = link->current;
-    struct unit *unit = &link->units.of[link->exchange.awaited.header.unit];
-    exchange_give_up(&link->exchange);
+    struct unit *unit = last_asked(link);
     end_exchange(link, now);
-    if (link->exchange.rtu)
-        unit->quiet_until = now + usec_max(link->settings.timeout, LATE_ANSWER_WAIT);
+    expect_late_answer(link, now + usec_max(link->settings.timeout, LATE_ANSWER_WAIT));
     if (!request)
         return;
 
     const struct wallbox_config *config = request->user->config;
     bool was_down = unit->down;
-    link->silent_run++;
+    bool counts = !units_ignores(&link->units, request->unit, request_kind(&request->ask), now);
+    char what[PDU_TEXT_SIZE];
+    pdu_describe_request(&request->ask, what);
     if (link->exchange.suspicion)
         log_warning(config->name, "%s", link->exchange.suspicion);
     else
         log_line(link->bus || was_down ? LEVEL_DEBUG : LEVEL_WARNING, config->name,
-                 "no answer within %g s; if the device is just slow, raise \"timeout\"",
-                 usec_to_seconds(config->link.timeout));
-    bool went_down = note_miss(link, config, now);
+                 "no answer within %g s to: %s; if the device is just slow, raise \"timeout\"",
+                 usec_to_seconds(config->link.timeout), what);
+    link->silent_run += counts;
+    bool went_down = counts && note_miss(link, config, now);
 
-    if (should_reopen(link, was_down, now)) {
-        reopen(link, "connected but silent; reconnecting", false);
+    if (counts && should_reopen(link, was_down, now)) {
+        reopen(link,
+               "connected but silent; reconnecting (set connect_delay if the box needs time after "
+               "that)",
+               false);
     } else if (config->ignore_transaction_id && !link->exchange.rtu) {
         /* Without ids, only a new connection keeps the late answer from the next request. */
         request->tries++;
         reopen(link, NULL, true);
+    } else if (pdu_is_write(&request->ask) && link->wire->has_undelivered(link->wire)) {
+        reopen(link,
+               "the network did not deliver a write; reconnecting, so that it cannot arrive late",
+               true);
     } else if (unit->down || pdu_is_write(&request->ask) || request->tries > config->link.retries) {
         finish_current(link, OUTCOME_UNKNOWN);
     }
@@ -188,24 +216,19 @@ static void on_answer(struct link *link, const struct pdu *answer, usec now)
     if (!absent && link->units.of[request->unit].down)
         log_info(config->name, "unit %u answers now", request->unit);
     if (!absent)
-        units_heard(&link->units, request->unit, now);
+        units_heard(&link->units, request->unit, request_kind(&request->ask), now);
+    last_asked(link)->owes_answer = false;
+    if (request->tries > 1) /* this may answer the first try, and the second take as long again */
+        expect_late_answer(link, now + (now - request->sent_at) + LATE_ANSWER_WAIT);
     pdu_set(&request->answer, answer->bytes, answer->size);
     finish_current(link, absent ? OUTCOME_UNKNOWN : OUTCOME_ANSWERED);
     if (went_down)
         refuse_hopeless(link);
 }
 
-static void on_received(void *context, const uint8_t *bytes, size_t size)
+/* `answer` is NULL if the device has spoken, but wrongly. */
+static void conclude(struct link *link, const struct pdu *answer, usec now)
 {
-    struct link *link = context;
-    struct pdu answer;
-    log_bytes(link->label, "received", bytes, size);
-    enum exchange_result result = exchange_receive(&link->exchange, bytes, size, &answer);
-    if (result == EXCHANGE_WAITING)
-        return;
-
-    usec now = clock_now();
-    link->running = true;
     link->answered = true;
     link->silent_run = 0;
     link->backoff = 0;
@@ -214,8 +237,8 @@ static void on_received(void *context, const uint8_t *bytes, size_t size)
     link->quiet = false;
     link->problem[0] = '\0';
     end_exchange(link, now);
-    if (result == EXCHANGE_ANSWERED) {
-        on_answer(link, &answer, now);
+    if (answer) {
+        on_answer(link, answer, now);
     } else {
         log_warning(link->label, "%s", link->exchange.suspicion);
         if (link->current)
@@ -224,6 +247,25 @@ static void on_received(void *context, const uint8_t *bytes, size_t size)
             reopen(link, NULL, true);
         finish_current(link, OUTCOME_UNKNOWN);
     }
+}
+
+static void on_received(void *context, const uint8_t *bytes, size_t size)
+{
+    struct link *link = context;
+    struct pdu answer;
+    log_bytes(link->label, "received", bytes, size);
+    if (!link->exchange.waiting && bytes[0] == link->exchange.awaited.header.unit &&
+        last_asked(link)->misses <= 1)
+        last_asked(link)->owes_answer = false;
+    enum exchange_result result = exchange_receive(&link->exchange, bytes, size, &answer);
+    if (result == EXCHANGE_WAITING)
+        return;
+
+    link->running = true;
+    if (result == EXCHANGE_CANDIDATE)
+        link->ready_at = clock_now() + LATE_ANSWER_WAIT;
+    else
+        conclude(link, result == EXCHANGE_ANSWERED ? &answer : NULL, clock_now());
     link->running = false;
     run(link);
 }
@@ -265,8 +307,8 @@ static void send_current(struct link *link, usec now)
     request->tries++;
     link->ready_at = now + config->link.timeout;
     exchange_begin(exchange, config, link->echo, request->unit, &request->ask);
-    if (exchange->rtu && request->tries > 1) /* and then the second answer is still to come */
-        link->units.of[request->unit].quiet_until = link->ready_at + LATE_ANSWER_WAIT;
+    if (last_asked(link)->owes_answer && request->tries == 1 && !pdu_is_write(&request->ask))
+        exchange->doubts = MISSES_UNTIL_DOWN;
     log_bytes(link->label, "sent", exchange->frame, exchange->frame_size);
     link->wire->send(link->wire, exchange->frame, exchange->frame_size);
 
@@ -304,7 +346,11 @@ static bool step(struct link *link, usec now)
         link->state = OPENING;
         link->wire->open(link->wire, &link->settings.serial, link->settings.timeout);
     } else if (link->exchange.waiting) {
-        on_timeout(link, now);
+        const struct pdu *candidate = exchange_give_up(&link->exchange);
+        if (candidate)
+            conclude(link, candidate, now);
+        else
+            on_timeout(link, now);
     } else if (link->current ||
                (link->current = queue_take(&link->queue, is_ready, link)) != NULL) {
         send_current(link, now);
@@ -353,8 +399,9 @@ void link_submit(struct link_user *user, struct request *request)
     request->tries = 0;
     if (!link || link->down ||
         (link->units.of[request->unit].down &&
-         !(request->probe && units_take_probe(&link->units, request->unit,
-                                              user->config->link.timeout, clock_now())))) {
+         !(request->probe &&
+           units_take_probe(&link->units, request->unit, request_kind(&request->ask),
+                            user->config->link.timeout, clock_now())))) {
         request_refuse(request, EX_NO_ANSWER);
     } else if (queue_add(&link->queue, request, is_urgent(request))) {
         run(link);

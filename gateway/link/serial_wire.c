@@ -228,6 +228,13 @@ static void serial_send(struct wire *wire, const uint8_t *frame, size_t size)
         fail(serial, errno);
 }
 
+/* A line takes bytes whether or not anybody listens. */
+static bool serial_has_undelivered(const struct wire *wire)
+{
+    (void)wire;
+    return false;
+}
+
 static void serial_destroy(struct wire *wire, bool wait)
 {
     struct serial_wire *serial = (struct serial_wire *)wire;
@@ -247,7 +254,8 @@ struct wire *serial_wire_create(struct event_base *base, const char *path,
         free(serial);
         return NULL;
     }
-    serial->wire = (struct wire){serial_open, serial_send, serial_close, serial_destroy, events};
+    serial->wire = (struct wire){serial_open,  serial_send,    serial_has_undelivered,
+                                 serial_close, serial_destroy, events};
     serial->base = base;
     serial->socket = -1;
     text_copy(serial->path, sizeof serial->path, path);

@@ -67,6 +67,12 @@ static void drop_socket(struct tcp_wire *tcp)
     tcp->fd = -1;
 }
 
+static bool tcp_has_undelivered(const struct wire *wire)
+{
+    int bytes = 0;
+    return ioctl(((const struct tcp_wire *)wire)->fd, TIOCOUTQ, &bytes) == 0 && bytes > 0;
+}
+
 static void tcp_close(struct wire *wire)
 {
     struct tcp_wire *tcp = (struct tcp_wire *)wire;
@@ -74,9 +80,8 @@ static void tcp_close(struct wire *wire)
         /* Start with this address next time if it answered, else with the one after it. */
         tcp->first += tcp->tried - tcp->heard;
         /* A request that the kernel could not deliver must not arrive after we reported it lost. */
-        int unsent = 0;
         struct linger reset = {.l_onoff = 1};
-        if (ioctl(tcp->fd, TIOCOUTQ, &unsent) == 0 && unsent > 0 &&
+        if (tcp_has_undelivered(wire) &&
             setsockopt(tcp->fd, SOL_SOCKET, SO_LINGER, &reset, sizeof reset) != 0)
             log_debug(NULL, "cannot discard unsent bytes: %s", strerror(errno));
     }
@@ -271,7 +276,7 @@ static void tcp_destroy(struct wire *wire, bool wait)
 {
     (void)wait;
     struct tcp_wire *tcp = (struct tcp_wire *)wire;
-    drop_socket(tcp);
+    tcp_close(wire);
     if (tcp->lookup)
         task_abandon(tcp->lookup);
     timer_free(&tcp->timer);
@@ -286,7 +291,8 @@ struct wire *tcp_wire_create(struct event_base *base, const struct endpoint *end
         free(tcp);
         return NULL;
     }
-    tcp->wire = (struct wire){tcp_open, tcp_send, tcp_close, tcp_destroy, events};
+    tcp->wire =
+        (struct wire){tcp_open, tcp_send, tcp_has_undelivered, tcp_close, tcp_destroy, events};
     tcp->base = base;
     tcp->found.endpoint = *endpoint;
     tcp->fd = -1;

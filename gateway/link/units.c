@@ -4,12 +4,31 @@
 
 #define PROBE_INTERVAL_MAX SECONDS(25)
 #define OVERDUE SECONDS(20) /* a client that polls rarely must still get to probe every unit */
+#define YIELD SECONDS(3)
 #define LATELY SECONDS(35)
 #define DOUBLINGS_MAX 12
 
-void units_heard(struct units *units, uint8_t id, usec now)
+uint32_t request_kind(const struct pdu *ask)
 {
-    units->of[id] = (struct unit){.heard_at = now, .quiet_until = units->of[id].quiet_until};
+    return (uint32_t)ask->bytes[0] << 16 | (ask->size >= 3 ? be16_get(ask->bytes + 1) : 0U);
+}
+
+bool units_ignores(const struct units *units, uint8_t id, uint32_t kind, usec now)
+{
+    const struct unit *unit = &units->of[id];
+    return kind == unit->ignored && unit->misses == 0 && now - unit->heard_at < LATELY;
+}
+
+void units_heard(struct units *units, uint8_t id, uint32_t kind, usec now)
+{
+    struct unit *unit = &units->of[id];
+    if (unit->misses >= MISSES_UNTIL_DOWN - 1 && unit->same_misses)
+        unit->ignored = unit->missed;
+    if (kind == unit->ignored)
+        unit->ignored = 0;
+    unit->heard_at = now;
+    unit->misses = unit->probes = 0;
+    unit->down = false;
 }
 
 static void postpone_probe(struct unit *unit, usec timeout, usec now)
@@ -18,9 +37,12 @@ static void postpone_probe(struct unit *unit, usec timeout, usec now)
     unit->probe_at = now + usec_min(first << unit->probes, PROBE_INTERVAL_MAX);
 }
 
-void units_missed(struct units *units, uint8_t id, bool may_sleep, usec timeout, usec now)
+void units_missed(struct units *units, uint8_t id, uint32_t kind, bool may_sleep, usec timeout,
+                  usec now)
 {
     struct unit *unit = &units->of[id];
+    unit->same_misses = unit->misses == 0 || (unit->same_misses && kind == unit->missed);
+    unit->missed = kind;
     if (unit->misses < MISSES_UNTIL_DOWN)
         unit->misses++;
     int tolerated = !may_sleep ? MISSES_UNTIL_DOWN - 1 : unit->heard_at != 0;
@@ -37,10 +59,13 @@ usec units_probe_time(const struct units *units, uint8_t id)
     return usec_min(usec_max(own, units->next_probe_at), own + OVERDUE);
 }
 
-bool units_take_probe(struct units *units, uint8_t id, usec timeout, usec now)
+bool units_take_probe(struct units *units, uint8_t id, uint32_t kind, usec timeout, usec now)
 {
     struct unit *unit = &units->of[id];
-    if (now < units_probe_time(units, id))
+    if (kind != unit->missed)
+        unit->contested_at = now;
+    if (now < units_probe_time(units, id) ||
+        (kind == unit->missed && unit->same_misses && now - unit->contested_at < YIELD))
         return false;
     if (unit->probes < DOUBLINGS_MAX)
         unit->probes++;

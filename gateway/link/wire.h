@@ -19,6 +19,8 @@ struct wire_events {
 struct wire {
     void (*open)(struct wire *wire, const struct serial_format *format, usec timeout);
     void (*send)(struct wire *wire, const uint8_t *frame, size_t size);
+    /* Whether sent bytes are still on their way. Closing the wire discards them. */
+    bool (*has_undelivered)(const struct wire *wire);
     void (*close)(struct wire *wire);
     /* With `wait`, gives a serial line a moment to be put back as it was found. */
     void (*destroy)(struct wire *wire, bool wait);

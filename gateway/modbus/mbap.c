@@ -86,6 +86,10 @@ struct scan mbap_scan_answer(const uint8_t *bytes, size_t size, const struct awa
         return (struct scan){SCAN_INCOMPLETE, 0};
     if (!pdu_answer_fits(&awaited->ask, pdu, pdu_size))
         return (struct scan){SCAN_MISFIT, whole};
+    /* Where only the length field tells the size, bytes that start no frame show it to be short. */
+    if (expected == 0 && !(pdu[0] & EXCEPTION_BIT) && size > whole &&
+        (size < whole + LENGTH_AT || be16_get(bytes + whole + PROTOCOL_AT) != 0))
+        return (struct scan){SCAN_MISFIT, size};
     if (bytes[UNIT_AT] != awaited->header.unit && !awaited->any_unit)
         return (struct scan){SCAN_OTHER_UNIT, whole};
     pdu_set(answer, pdu, pdu_size);

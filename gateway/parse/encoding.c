@@ -85,8 +85,10 @@ char *encoding_normalise(const uint8_t *bytes, size_t size, const char **problem
         bool skip = is_invisible(character) || (character == '\n' && previous == '\r') ||
                     (character == END_OF_FILE_MARK && at == size);
         previous = character;
-        if (character == '\r' || is_wide_space(character))
-            character = character == '\r' ? '\n' : ' ';
+        if (character == '\r' || character == 0x85 || character == 0x2028 || character == 0x2029)
+            character = '\n';
+        else if (is_wide_space(character))
+            character = ' ';
         if (!skip)
             used += utf8_encode(text + used, character);
     }

@@ -53,7 +53,7 @@ static const char *take_block_comment(struct tidier *t)
     if (!end)
         return "this comment is never closed; end it with */";
     for (const char *c = t->in + 2; c + 1 < end; c++) {
-        if (c[0] == '/' && c[1] == '*' && isspace((uint8_t)c[-1]))
+        if (c[0] == '/' && c[1] == '*' && !isalnum((uint8_t)c[-1]) && c[-1] != '/')
             return "this comment runs into the next one; end it with */";
     }
     for (; t->in < end + 2; t->in++)
@@ -100,8 +100,15 @@ static const char *take_word(struct tidier *t)
     const char *rest = first + digits;
     if (*word == '.' && !isdigit((uint8_t)word[1]))
         return "a number needs a digit";
-    if (digits == 0 || (rest < t->in && *rest != 'L'))
+    if (digits == 0)
         return NULL;
+    const char *suffix = rest + strspn(rest, DIGITS ".eE+-L");
+    if (suffix < t->in)
+        return "write a number without a unit, and text in double quotes";
+    if (rest < t->in && *rest != 'L')
+        return strpbrk(rest, ".eE") == rest && (*rest == '.' || rest + 1 < t->in)
+                   ? NULL
+                   : "this is not a number";
     if (digits > (hex ? 16U : 18U))
         return "this number is too large";
     if (*rest == ',' && isdigit((uint8_t)rest[1]) && !in_list(t))

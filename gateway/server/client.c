@@ -4,6 +4,7 @@
 #include <event2/event.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include "base/log.h"
@@ -104,6 +105,20 @@ static void on_answered(struct call *call)
     work(client);
 }
 
+/* A client that gave up and reconnected must not have its new value replaced by its old one. */
+static bool is_overtaken(struct client *client, usec arrived)
+{
+    struct peer *peer = client->peer;
+    struct span span = pdu_written_span(&client->call.request.ask);
+    if (arrived < peer->newest_write.arrived)
+        return client->input_ended && client->header.unit == peer->newest_write.unit &&
+               span_overlaps(span, peer->newest_write.span);
+    peer->newest_write.arrived = arrived;
+    peer->newest_write.unit = client->header.unit;
+    peer->newest_write.span = span;
+    return false;
+}
+
 static void begin_request(struct client *client, usec arrived)
 {
     struct server *server = client->listener->server;
@@ -111,6 +126,7 @@ static void begin_request(struct client *client, usec arrived)
     client->writing = pdu_check_request(&request->ask) == EX_NONE && pdu_is_write(&request->ask);
     if (client->output_ended && !client->writing)
         return;
+    bool overtaken = client->writing && is_overtaken(client, arrived);
     client->busy = true;
     client->asked_at = arrived;
     client->function = request->ask.bytes[0];
@@ -118,7 +134,15 @@ static void begin_request(struct client *client, usec arrived)
     TAILQ_REMOVE(&server->clients, client, entry);
     TAILQ_INSERT_TAIL(&server->clients, client, entry);
     request->unit = client->header.unit;
-    listener_dispatch(client->listener, client->peer, &client->call, arrived);
+    if (overtaken) {
+        log_warning(client->listener->name,
+                    "%s has written again on a new connection; its older write is dropped",
+                    client->peer->name);
+        pdu_make_exception(&request->answer, &request->ask, EX_BUSY);
+        on_answered(&client->call);
+    } else {
+        listener_dispatch(client->listener, client->peer, &client->call, arrived);
+    }
 }
 
 /* Returns false if the connection has to end. */
@@ -183,16 +207,27 @@ static void work(struct client *client)
     free_if_done(client);
 }
 
+/* Bytes that wait in the kernel while the inbox is full are older than the read that gets them. */
+static usec arrival_time(struct client *client, size_t size, bool filled)
+{
+    usec arrived = client->backlog > 0 ? client->backlog_at : clock_now();
+    client->backlog = client->backlog > (int)size ? client->backlog - (int)size : 0;
+    if (filled && client->backlog == 0 && ioctl(client->fd, FIONREAD, &client->backlog) == 0)
+        client->backlog_at = clock_now();
+    return arrived;
+}
+
 /* At the end of its input, a client's remaining requests are still served. */
 static void on_readable(evutil_socket_t fd, short what, void *context)
 {
     (void)what;
     struct client *client = context;
     struct inbox *inbox = &client->inbox;
-    ssize_t size = recv(fd, inbox->bytes + inbox->size, INBOX_SIZE - inbox->size, 0);
+    size_t room = INBOX_SIZE - inbox->size;
+    ssize_t size = recv(fd, inbox->bytes + inbox->size, room, 0);
     if (size > 0) {
         log_bytes(client->peer->name, "received", inbox->bytes + inbox->size, (size_t)size);
-        inbox_added(inbox, (size_t)size, clock_now());
+        inbox_added(inbox, (size_t)size, arrival_time(client, (size_t)size, (size_t)size == room));
     } else if (size == 0 || (errno != EAGAIN && errno != EINTR)) {
         client->input_ended = true;
     }

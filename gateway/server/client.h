@@ -20,6 +20,8 @@ struct client {
     bool input_ended, output_ended;
     usec asked_at, wrote_at; /* 0: never */
     usec resumed_at;
+    int backlog; /* bytes that were in the kernel at `backlog_at`, and still are */
+    usec backlog_at;
     struct inbox inbox;
     size_t unsent;
     uint8_t outbox[FRAME_MAX];

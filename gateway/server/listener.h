@@ -24,6 +24,11 @@ struct peer {
     char name[CLIENT_NAME_SIZE];
     unsigned connections;
     uint64_t requests, errors;
+    struct {
+        usec arrived;
+        uint8_t unit;
+        struct span span;
+    } newest_write;
     usec seen_at;
     double rate; /* requests per second as of `seen_at`; see peer_rate() */
 };

@@ -237,3 +237,14 @@ TEST(an_unread_or_closed_standard_error_does_not_stop_the_gateway)
     for (int i = 0; i < 10; i++)
         CHECK_EQ(client_get(client, HOLDING, i), i);
 }
+
+TEST(a_misspelt_variable_is_an_error_and_a_foreign_one_is_not)
+{
+    struct process *typo = gateway_spawn(
+        WORDS("-n"), WORDS("WALLMUX_WALLBOX=127.0.0.1", "WALLMUX_LISTEN_READONLY=:5021"));
+    CHECK_EQ(process_wait(typo), 2);
+    CHECK_CONTAINS(process_log(typo), "did you mean WALLMUX_LISTEN_READ_ONLY?");
+    struct process *foreign =
+        gateway_spawn(WORDS("-n"), WORDS("WALLMUX_WALLBOX=127.0.0.1", "WALLMUX_PORT=502"));
+    CHECK_EQ(process_wait(foreign), 0);
+}

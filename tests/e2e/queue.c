@@ -1,4 +1,6 @@
 // Whose request goes to the device next, and which never go.
+#include <stdio.h>
+
 #include "support/rig.h"
 
 #include <string.h>
@@ -139,5 +141,51 @@ TEST(without_a_profile_the_gateway_connects_but_asks_nothing)
     pause_for(1.2);
     CHECK(device_is_connected(rig.device));
     CHECK_EQ(device_requests(rig.device), 1);
+    CHECK_EQ(device_connections(rig.device), 1);
+}
+
+TEST(an_old_write_does_not_replace_the_one_sent_after_reconnecting)
+{
+    struct rig rig = rig_start(DEVICE_TCP, PATIENT);
+    struct client *old = client_connect(rig.port);
+    device_next(rig.device, "hold reply");
+    client_send_get(old, HOLDING, 1);
+    device_request(rig.device, 0);
+    client_send(old, "06 0105 00A0");
+    client_close(old);
+    rig_settle(&rig);
+    client_send(rig.client, "06 0105 0000");
+    rig_settle(&rig);
+    device_release(rig.device);
+    CHECK_TEXT(client_receive(rig.client), "06 01 05 00 00");
+    CHECK_EQ(client_get(rig.client, HOLDING, 261), 0);
+    CHECK_EQ(device_count(rig.device, "06"), 1);
+}
+
+TEST(writes_that_waited_behind_a_full_inbox_expire_too)
+{
+    struct rig rig = rig_start(DEVICE_TCP, "timeout = 30; max_wait = 0.5;");
+    char *frames = test_alloc(200 * 24 + 1);
+    for (size_t i = 0; i < 200; i++)
+        snprintf(frames + 24 * i, 25, "000100000006010601050064");
+    device_next(rig.device, "wait=0.7 reply");
+    client_send_raw(rig.client, frames);
+    CHECK_TEXT(client_receive(rig.client), "06 01 05 00 64");
+    for (int i = 1; i < 200; i++)
+        CHECK_TEXT(client_receive(rig.client), "86 06");
+    CHECK_EQ(device_requests(rig.device), 1);
+}
+
+TEST(a_request_that_the_device_ignores_does_not_cost_the_link_again_and_again)
+{
+    struct rig rig = rig_start(DEVICE_TCP, SHORT_TIMEOUT);
+    CHECK_EQ(client_get(rig.client, HOLDING, 1), 1);
+    for (int misses = 2; misses <= 4; misses += 2) {
+        for (int i = 0; i < misses; i++) {
+            device_next(rig.device, "");
+            CHECK_TEXT(client_ask(rig.client, "2B 0E 01 00"), "AB 0B");
+        }
+        CHECK_EQ(client_get(rig.client, HOLDING, 1), 1);
+    }
     CHECK_EQ(device_connections(rig.device), 1);
 }

@@ -173,3 +173,23 @@ TEST_ON_BOTH_LINKS(the_gateway_stops_with_a_request_on_the_line)
     device_request(rig.device, 0);
     process_stop(rig.gateway);
 }
+
+TEST_ON_BOTH_LINKS(a_reply_that_outlasts_the_quiet_time_shifts_no_later_answer)
+{
+    struct rig rig = rig_start(kind, SHORT_TIMEOUT);
+    device_next(rig.device, "");
+    device_next(rig.device, "previous wait=0.02 reply");
+    CHECK_EQ(client_get(rig.client, HOLDING, 1), -NO_ANSWER);
+    for (int address = 2; address < 6; address++)
+        CHECK_EQ(client_get(rig.client, HOLDING, address), address);
+}
+
+TEST_ON_BOTH_LINKS(the_answer_to_a_retry_goes_to_no_other_request)
+{
+    struct rig rig = rig_start(kind, SHORT_TIMEOUT "retries = 1;");
+    device_next(rig.device, "wait=0.9 reply");
+    device_next(rig.device, "wait=0.9 reply");
+    int first = client_get(rig.client, HOLDING, 1);
+    CHECK(first == 1 || first == -NO_ANSWER);
+    CHECK_EQ(client_get(rig.client, HOLDING, 2), 2);
+}

@@ -45,6 +45,13 @@ TEST(mistakes_are_named_with_file_line_key_and_remedy)
         {BOX("unit = 4294967298;") RAW, "unit: 4294967298 is out of range"},
         {BOX("unit = 0x100000002;") RAW, "unit: 4294967298 is out of range"},
         {BOX("unit = 18446744073709551618;") RAW, "this number is too large"},
+        {BOX("unit = 4294967298timeout = 3;") RAW, "write a number without a unit"},
+        {BOX("timeout = 2s;") RAW, "write a number without a unit"},
+        {BOX("unit = 4294967298e = 3;") RAW, "this is not a number"},
+        {BOX("/* one\n unit = 1;/* two */") RAW, "this comment runs into the next"},
+        {BOX("# one\xE2\x80\xA8"
+             "unit = 256;") RAW,
+         "t.conf:2: unit: 256 is out of range"},
         {BOX("unit = 1.5;") RAW, "use a whole number"},
         {BOX("unit = 1; unit = 2;") RAW, "t.conf:1: a key is set twice"},
         {BOX("failsafe = \"no\";") RAW, "expected true or false"},

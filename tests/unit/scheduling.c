@@ -4,6 +4,8 @@
 #include "link/units.h"
 #include "support/test.h"
 
+enum { READ = 0x040005, IGNORED = 0x2B0E01 }; // kinds of request
+
 static bool always(const struct request *request, void *context)
 {
     return request != context;
@@ -73,10 +75,10 @@ TEST(fifteen_sleeping_units_are_each_probed_within_30_s_and_never_back_to_back)
     usec last = 0;
     unsigned probes = 0;
     for (uint8_t id = 1; id < 16; id++)
-        units_missed(units, id, true, timeout, SECONDS(1000));
+        units_missed(units, id, READ, true, timeout, SECONDS(1000));
     for (usec now = SECONDS(1000); now < SECONDS(1900); now += MILLISECONDS(50)) {
         for (uint8_t id = 1; id < 16; id++) {
-            if (!units_take_probe(units, id, timeout, now))
+            if (!units_take_probe(units, id, READ, timeout, now))
                 continue;
             if (now > SECONDS(1300)) {
                 CHECK_RANGE(usec_to_seconds(now - probed_at[id]), 20, 30);
@@ -92,16 +94,30 @@ TEST(fifteen_sleeping_units_are_each_probed_within_30_s_and_never_back_to_back)
 TEST(one_lost_answer_takes_no_unit_down)
 {
     struct units *units = test_alloc(sizeof *units);
-    units_heard(units, 1, SECONDS(1000));
-    units_heard(units, 2, SECONDS(1000));
+    units_heard(units, 1, READ, SECONDS(1000));
+    units_heard(units, 2, READ, SECONDS(1000));
     for (int miss = 1; miss <= 3; miss++) {
-        units_missed(units, 1, false, SECONDS(1), SECONDS(1000 + miss));
-        units_missed(units, 2, true, SECONDS(1), SECONDS(1000 + miss));
+        units_missed(units, 1, READ, false, SECONDS(1), SECONDS(1000 + miss));
+        units_missed(units, 2, READ, true, SECONDS(1), SECONDS(1000 + miss));
         CHECK_EQ(units->of[2].down, miss >= 2);
         CHECK_EQ(units->of[1].down, miss == 3);
     }
-    units_heard(units, 1, SECONDS(1010));
+    units_heard(units, 1, READ, SECONDS(1010));
     CHECK(!units->of[1].down && units_any_alive(units, SECONDS(1011)));
+}
+
+TEST(a_request_that_the_device_ignores_cannot_keep_others_out)
+{
+    struct units *units = test_alloc(sizeof *units);
+    for (int miss = 0; miss < MISSES_UNTIL_DOWN; miss++)
+        units_missed(units, 1, IGNORED, false, SECONDS(1), SECONDS(1000));
+    CHECK(!units_take_probe(units, 1, READ, SECONDS(1), SECONDS(1001)));
+    CHECK(!units_take_probe(units, 1, IGNORED, SECONDS(1), SECONDS(1002)));
+    CHECK(units_take_probe(units, 1, READ, SECONDS(1), SECONDS(1003)));
+    units_heard(units, 1, READ, SECONDS(1003));
+    CHECK(units_ignores(units, 1, IGNORED, SECONDS(1004)));
+    CHECK(!units_ignores(units, 1, READ, SECONDS(1004)));
+    CHECK(!units_ignores(units, 1, IGNORED, SECONDS(1100))); // the link may have died since
 }
 
 static usec found_at(const struct cache *cache, uint8_t unit, uint8_t table, uint16_t address,
