@@ -1,8 +1,6 @@
 #include "base/log.h"
 
 #include <poll.h>
-#include <stdarg.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -110,8 +108,7 @@ void log_line(enum log_level level, const char *subject, const char *format, ...
     char text[LINE_SIZE];
     va_list args;
     va_start(args, format);
-    if (vsnprintf(text, sizeof text, format, args) < 0)
-        text_copy(text, sizeof text, format);
+    text_vformat(text, sizeof text, format, args);
     va_end(args);
     const char *kind = strcmp(format, "%s") == 0 ? text : format;
     if (level > LEVEL_NOTICE && level <= LEVEL_INFO && !admit(level, subject, kind, &skipped))

@@ -1,13 +1,12 @@
 #include "base/text.h"
 
 #include <ctype.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 
 #define SUGGESTION_WORD_MAX 48
 
-VPRINTF_LIKE(3) static bool format_into(char *out, size_t size, const char *format, va_list args)
+bool text_vformat(char *out, size_t size, const char *format, va_list args)
 {
     int length = vsnprintf(out, size, format, args);
     if (length < 0)
@@ -19,7 +18,7 @@ bool text_format(char *out, size_t size, const char *format, ...)
 {
     va_list args;
     va_start(args, format);
-    bool whole = format_into(out, size, format, args);
+    bool whole = text_vformat(out, size, format, args);
     va_end(args);
     return whole;
 }
@@ -29,7 +28,7 @@ bool text_append(char *out, size_t size, const char *format, ...)
     size_t used = strlen(out);
     va_list args;
     va_start(args, format);
-    bool whole = format_into(out + used, size - used, format, args);
+    bool whole = text_vformat(out + used, size - used, format, args);
     va_end(args);
     return whole;
 }

@@ -1,6 +1,7 @@
 /* Bounded strings and UTF-8. */
 #pragma once
 
+#include <stdarg.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -11,6 +12,7 @@
  * A copy is cut between characters. */
 bool text_copy(char *out, size_t size, const char *text);
 bool text_format(char *out, size_t size, const char *format, ...) PRINTF_LIKE(3);
+bool text_vformat(char *out, size_t size, const char *format, va_list args) VPRINTF_LIKE(3);
 bool text_append(char *out, size_t size, const char *format, ...) PRINTF_LIKE(3);
 
 /* Appends bytes as upper-case hex, with `separator` between them. */

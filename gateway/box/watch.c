@@ -7,7 +7,7 @@
 #include "base/text.h"
 
 #define DEFAULT_SILENCE SECONDS(60) /* for priorities on a box that has no guard */
-#define SETTINGS_INTERVAL SECONDS(10)
+#define SETTINGS_INTERVAL SECONDS(30)
 #define SAMPLE_INTERVAL SECONDS(5)
 #define SURVEY_PATIENCE SECONDS(60)
 #define SURVEY_RETRY MILLISECONDS(100)
@@ -38,6 +38,8 @@ static const char *why_no_guard(const struct box *box, bool has_watchdog, usec s
         return "this box or layout has no current limit";
     if (config->limit_listeners == 0)
         return "no listener may set the current";
+    if (!box->device.heard_at && !config->failsafe_timeout)
+        return "the box has not answered yet";
     if (silence > 0)
         return NULL;
     if (has_watchdog)

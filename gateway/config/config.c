@@ -9,6 +9,9 @@
 #include "modbus/unified_map.h"
 #include "profile/load.h"
 
+const char *const policy_names[] = {"last", "priority", "lowest", NULL};
+const char *const access_names[] = {"read-write", "read-only", "ignore-writes", NULL};
+
 struct config *config_from_document(const struct document *document, const char *directory)
 {
     unsigned problems_before = document->report->count;

@@ -16,6 +16,10 @@
 enum control_policy { CONTROL_LAST, CONTROL_PRIORITY, CONTROL_LOWEST };
 enum access { ACCESS_READ_WRITE, ACCESS_READ_ONLY, ACCESS_IGNORE_WRITES };
 
+/* As the configuration spells them; each list ends with NULL. */
+extern const char *const policy_names[];
+extern const char *const access_names[];
+
 struct wallbox_config {
     char name[WALLBOX_NAME_SIZE];
     struct url url;

@@ -53,9 +53,8 @@ static void read_allow(struct group *group, struct allow_list *allow)
 
 static void read_access(struct listener_config *listener, struct group *group)
 {
-    static const char *const modes[] = {"read-write", "read-only", "ignore-writes", NULL};
     int mode = ACCESS_READ_WRITE;
-    as_choice(group, group_get(group, "access"), modes, &mode);
+    as_choice(group, group_get(group, "access"), access_names, &mode);
     listener->access = (enum access)mode;
 
     field *list = group_get(group, "writable");

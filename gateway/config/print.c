@@ -3,7 +3,6 @@
 
 static void print_wallbox(const struct wallbox_config *wallbox, FILE *out)
 {
-    static const char *const policies[] = {"last", "priority", "lowest"};
     char url[URL_TEXT_SIZE];
     url_format(&wallbox->url, url);
     fprintf(out, "wallbox \"%s\": %s", wallbox->name, url);
@@ -13,7 +12,7 @@ static void print_wallbox(const struct wallbox_config *wallbox, FILE *out)
             usec_to_seconds(wallbox->cache));
     if (wallbox->profile)
         fprintf(out, ", profile %s, control %s", wallbox->profile->name,
-                policies[wallbox->control]);
+                policy_names[wallbox->control]);
     if (wallbox->max_current != NO_CURRENT)
         fprintf(out, ", at most %g A", wallbox->max_current / 1000.0);
     fputc('\n', out);
@@ -22,11 +21,10 @@ static void print_wallbox(const struct wallbox_config *wallbox, FILE *out)
 static void print_listener(const struct config *config, const struct listener_config *listener,
                            FILE *out)
 {
-    static const char *const modes[] = {"read-write", "read-only", "ignore-writes"};
     char bind[ENDPOINT_TEXT_SIZE];
     endpoint_format(&listener->bind, bind);
     fprintf(out, "listener %s: %s, %s", bind, listener->unified ? "unified" : "raw",
-            modes[listener->access]);
+            access_names[listener->access]);
     for (unsigned i = 0; i < listener->writable_count && listener->access != ACCESS_READ_WRITE; i++)
         fprintf(out, "%s %u", i == 0 ? " except" : "", listener->writable[i]);
     for (unsigned i = 0; i < listener->route_count; i++) {

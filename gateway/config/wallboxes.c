@@ -64,12 +64,11 @@ static void read_current(struct group *group, const char *key, double minimum, b
 
 static void read_control(struct wallbox_config *wallbox, struct group *group)
 {
-    static const char *const policies[] = {"last", "priority", "lowest", NULL};
     const struct profile *profile = wallbox->profile;
     double minimum = profile ? profile->limit_minimum : 0;
     int policy = CONTROL_LAST;
     wallbox->failsafe = true;
-    as_choice(group, group_get(group, "control"), policies, &policy);
+    as_choice(group, group_get(group, "control"), policy_names, &policy);
     as_bool(group, group_get(group, "failsafe"), &wallbox->failsafe);
     as_seconds(group, group_get(group, "failsafe_timeout"), 0.5, 86400, &wallbox->failsafe_timeout);
     read_current(group, "max_current", minimum, false, &wallbox->max_current);

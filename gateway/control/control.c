@@ -338,7 +338,8 @@ static usec limit_due(const struct control *control, int32_t target, usec now)
     if (target != control->sent || control->held)
         return control->retry_at;
     bool returning = control->overridden && control_guard_state(control, now) != GUARD_FAILSAFE;
-    if (control->forgotten && (returning || control_owns_limit(control, now)))
+    bool above_cap = capped(control, control->reported) != control->reported;
+    if (control->forgotten && (returning || above_cap || control_owns_limit(control, now)))
         return usec_max(control->retry_at, control->rewrite_at);
     return NEVER;
 }

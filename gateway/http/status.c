@@ -153,7 +153,6 @@ static json_t *describe_writes(const struct story *story)
 
 static json_t *describe_box(const struct box *box, usec now)
 {
-    static const char *const policies[] = {"last", "priority", "lowest"};
     const struct wallbox_config *config = &box->device.config;
     const struct device_stats *stats = &box->device.stats;
     const struct image *image = reading_image(box, now);
@@ -162,9 +161,9 @@ static json_t *describe_box(const struct box *box, usec now)
         "{so sb so so ss so so so sI sI so so so}", "name", text(config->name), "online",
         device_is_online(&box->device), "profile",
         text(config->profile ? config->profile->name : NULL), "age",
-        age(image ? box->reading.at : 0, now), "control", policies[config->control], "controller",
-        text(box_controller_name(box, now)), "guard", describe_guard(box, now), "link",
-        describe_link(box, now), "requests", (json_int_t)box->requests, "exceptions",
+        age(image ? box->reading.at : 0, now), "control", policy_names[config->control],
+        "controller", text(box_controller_name(box, now)), "guard", describe_guard(box, now),
+        "link", describe_link(box, now), "requests", (json_int_t)box->requests, "exceptions",
         (json_int_t)box->exceptions, "cache_hit_rate",
         number(reads > 0 ? round(1000 * (double)stats->cache_hits / reads) / 1000 : NAN), "history",
         describe_history(box, now), "writes", describe_writes(&box->story));
@@ -176,7 +175,6 @@ static json_t *describe_box(const struct box *box, usec now)
 
 static json_t *describe_clients(const struct site *site, usec now)
 {
-    static const char *const modes[] = {"read-write", "read-only", "ignore-writes"};
     json_t *clients = json_array();
     for (unsigned i = 0; i < site->listener_count; i++) {
         const struct listener *listener = site->listeners[i];
@@ -187,7 +185,7 @@ static json_t *describe_clients(const struct site *site, usec now)
             clients = append(clients, json_pack("{ss so ss ss si sI sI so so sb}", "address",
                                                 address, "listener", text(listener->name), "map",
                                                 listener->config.unified ? "unified" : "raw",
-                                                "access", modes[listener->config.access],
+                                                "access", access_names[listener->config.access],
                                                 "connections", (int)peer->connections, "requests",
                                                 (json_int_t)peer->requests, "errors",
                                                 (json_int_t)peer->errors, "rate",

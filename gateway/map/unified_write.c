@@ -4,9 +4,9 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "base/log.h"
 #include "box/rules.h"
 #include "box/steer.h"
+#include "box/story.h"
 #include "modbus/unified_map.h"
 
 struct translation {
@@ -136,14 +136,11 @@ void unified_write(struct call *call)
         send_next(translation);
         return;
     }
-    if (exception == EX_ADDRESS || exception == EX_VALUE) {
-        char what[PDU_TEXT_SIZE];
-        pdu_describe_request(&call->request.ask, what);
-        log_control(box->device.config.name, "refused %s from %s: %s; see wallmux-map(7)", what,
-                    call->client,
-                    exception == EX_VALUE ? "the box cannot take this value"
-                                          : "this box has no such setting");
-    }
+    static const char *const reasons[] = {
+        [EX_ADDRESS] = "this box has no such setting; see wallmux-map(7)",
+        [EX_VALUE] = "the box cannot take this value; see wallmux-map(7)",
+        [EX_BUSY] = "there is not enough memory",
+        [EX_NO_ANSWER] = "the box is offline"};
     free(translation);
-    request_refuse(&call->request, exception);
+    story_refuse_write(call, exception, reasons[exception]);
 }

@@ -3,8 +3,6 @@
 #include <assert.h>
 #include <ctype.h>
 #include <math.h>
-#include <stdarg.h>
-#include <stdio.h>
 #include <string.h>
 #include <strings.h>
 
@@ -17,8 +15,7 @@ void field_error(const struct group *group, field *value, const char *format, ..
     char message[REPORT_LINE_SIZE];
     va_list args;
     va_start(args, format);
-    if (vsnprintf(message, sizeof message, format, args) < 0)
-        text_copy(message, sizeof message, format);
+    text_vformat(message, sizeof message, format, args);
     va_end(args);
 
     if (!value)

@@ -1,8 +1,5 @@
 #include "parse/report.h"
 
-#include <stdarg.h>
-#include <stdio.h>
-
 #include "base/log.h"
 #include "base/text.h"
 
@@ -13,8 +10,7 @@ void report_add(struct report *report, const char *format, ...)
     char *line = report->lines[report->count - 1];
     va_list args;
     va_start(args, format);
-    if (vsnprintf(line, REPORT_LINE_SIZE, format, args) < 0)
-        text_copy(line, REPORT_LINE_SIZE, format);
+    text_vformat(line, REPORT_LINE_SIZE, format, args);
     va_end(args);
 }
 

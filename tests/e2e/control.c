@@ -307,3 +307,15 @@ TEST(a_box_that_ignores_a_feature_probe_is_guarded_all_the_same)
     process_wait_log(gateway, "guard active");
     CHECK_EQ(device_count(device, "04 0004"), TRIES);
 }
+
+TEST(a_box_that_restarts_above_the_cap_gets_a_raw_controllers_limit_again)
+{
+    struct house *house = house_start((struct plan){.family = &unite,
+                                                    .sim_options = WORDS("--lockout", "0"),
+                                                    .wallbox_keys = "max_current = 10;"});
+    house_expect_limit(house, house_join(house, RAW), 8, 8);
+    house->outage = true;
+    sim_command(house->sim, "reboot");
+    LIVE_UNTIL(house, car_current(house) == 8);
+    CHECK(house_writes(house, unite.limit) >= 2);
+}

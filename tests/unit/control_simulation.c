@@ -336,9 +336,9 @@ static void run_history(uint64_t seed, unsigned history)
 
 TEST_WITH_LIMIT(shared_control_is_safe_in_random_histories, 240)
 {
-    const char *chosen = getenv("WALLMUX_TEST_SEED");
+    const char *chosen = getenv("TEST_SEED");
     uint64_t seed = chosen ? strtoull(chosen, NULL, 10) : 20261221;
-    test_note("seed %llu (WALLMUX_TEST_SEED), %d histories", (unsigned long long)seed, HISTORIES);
+    test_note("seed %llu (TEST_SEED), %d histories", (unsigned long long)seed, HISTORIES);
     for (unsigned history = 0; history < HISTORIES; history++)
         run_history(seed, history);
     test_note("%u failsafes, %u limits put back, %u refusals, %u holds, %u unanswered limits found "
