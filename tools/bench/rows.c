@@ -181,8 +181,8 @@ static const struct row {
     {"shared", measure_shared, WITH_DIRECT, 3, 1.5},
     {"write", measure_write, WITH_DIRECT, 3, 1},
     {"memory", measure_memory, PROXIES, 3, 0.5},
-    {"hits", measure_hits, WITH_DIRECT | 1 << LIBMODBUS, 11, 0.5},
-    {"scale", measure_scale, 1 << WALLMUX, 3, 3},
+    {"hits", measure_hits, WITH_DIRECT | 1 << LIBMODBUS, 9, 0.5},
+    {"scale", measure_scale, 1 << WALLMUX, 3, 2},
     {"calls", measure_calls, PROXIES, 3, 0.3},
     {"idle", measure_idle, PROXIES, 1, 5},
 };
