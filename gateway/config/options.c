@@ -9,6 +9,7 @@
 #include "base/text.h"
 
 #define PREFIX "WALLMUX_"
+#define UNMISTAKABLE 11 /* letters; a shorter name that is nearly ours may be somebody else's */
 #define DEFAULT_CONFIG SYSCONFDIR "/wallmux/wallmux.conf"
 
 const char options_help[] =
@@ -203,11 +204,13 @@ static void take_environment(struct options *options, struct report *report)
         struct suggestion suggestion = {.word = name + strlen(PREFIX)};
         for (size_t i = 0; i < COUNT_OF(valued); i++)
             suggestion_offer(&suggestion, names[i] + strlen(PREFIX));
-        if (!suggestion.best)
-            log_warning(NULL, "the variable %s means nothing to wallmux; see wallmux --help", name);
-        else if (strcmp(suggestion.best, suggestion.word) != 0)
+        if (suggestion.best && strcmp(suggestion.best, suggestion.word) == 0)
+            continue;
+        if (suggestion.best && suggestion.distance <= 2 && strlen(suggestion.best) >= UNMISTAKABLE)
             report_add(report, "unknown variable %s; did you mean " PREFIX "%s?", name,
                        suggestion.best);
+        else
+            log_warning(NULL, "the variable %s means nothing to wallmux; see wallmux --help", name);
     }
 }
 

@@ -245,6 +245,7 @@ TEST(a_misspelt_variable_is_an_error_and_a_foreign_one_is_not)
     CHECK_EQ(process_wait(typo), 2);
     CHECK_CONTAINS(process_log(typo), "did you mean WALLMUX_LISTEN_READ_ONLY?");
     struct process *foreign =
-        gateway_spawn(WORDS("-n"), WORDS("WALLMUX_WALLBOX=127.0.0.1", "WALLMUX_PORT=502"));
+        gateway_spawn(WORDS("-n"), WORDS("WALLMUX_WALLBOX=127.0.0.1", "WALLMUX_PORT=502",
+                                         "WALLMUX_BIN=/usr/bin"));
     CHECK_EQ(process_wait(foreign), 0);
 }

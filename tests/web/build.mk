@@ -1,7 +1,7 @@
 # Needs chromium (or CHROMIUM=path), promtool and python3-yaml; installs nothing.
 .PHONY: check-web status-page-screenshots
 
-WEB_PYTHON = WALLMUX_BUILD=$(BUILD) PYTHONDONTWRITEBYTECODE=1 /usr/bin/python3
+WEB_PYTHON = BUILD_DIR=$(BUILD) PYTHONDONTWRITEBYTECODE=1 /usr/bin/python3
 
 check-web: $(BUILD)/wallmux $(BUILD)/wallmux-sim
 	$(WEB_PYTHON) -m unittest discover -s tests/web

@@ -14,7 +14,7 @@ from typing import Any, Callable
 
 HOST = "127.0.0.1"
 PATIENCE = 20
-BUILD = Path(os.environ.get("WALLMUX_BUILD", "build"))
+BUILD = Path(os.environ.get("BUILD_DIR", "build"))
 PROFILES = {
     "amperfied": "amperfied-connect",
     "heidelberg": "heidelberg-energy-control",
