@@ -341,7 +341,7 @@ usec watch_due(const struct box *box, usec now)
         return NEVER;
     if (box->unsurveyed) {
         uint8_t unit = (uint8_t)box->device.config.link.unit;
-        return usec_max(box->survey_at, link_units(link)->of[unit].down
+        return usec_max(box->survey_at, units_is_down(link_units(link), unit)
                                             ? units_probe_time(link_units(link), unit)
                                             : 0);
     }

@@ -215,7 +215,8 @@ bool device_is_reachable(const struct device *device)
 {
     const struct link *link = device->user.link;
     int unit = device->config.link.unit;
-    return link && !link_status(link).down && (unit == NO_UNIT || !link_units(link)->of[unit].down);
+    return link && !link_status(link).down &&
+           (unit == NO_UNIT || !units_is_down(link_units(link), (uint8_t)unit));
 }
 
 bool device_is_online(const struct device *device)

@@ -19,7 +19,7 @@ static void run(struct link *link);
 
 static struct unit *last_asked(struct link *link)
 {
-    return &link->units.of[link->exchange.awaited.header.unit];
+    return link->units.of[link->exchange.awaited.header.unit];
 }
 
 /* RTU has no transaction ids, so an answer that may still come has to be waited out. */
@@ -71,7 +71,7 @@ static bool is_hopeless(const struct request *request, void *context)
 {
     const struct link *link = context;
     return link->down || !request->user->link ||
-           (link->units.of[request->unit].down &&
+           (link->units.of[request->unit]->down &&
             request->unit == link->exchange.awaited.header.unit);
 }
 
@@ -122,7 +122,7 @@ static bool should_reopen(const struct link *link, bool was_down, usec now)
 {
     /* Another unit vouches for the link, unless both ids may be names for one device. */
     bool worked_before =
-        link->units.of[link->exchange.awaited.header.unit].heard_at >= link->opened_at;
+        link->units.of[link->exchange.awaited.header.unit]->heard_at >= link->opened_at;
     if (link->url.scheme == URL_RTU ||
         ((link->bus || !worked_before) && units_any_alive(&link->units, now)))
         return false;
@@ -140,10 +140,10 @@ static bool note_miss(struct link *link, const struct wallbox_config *config, us
 {
     uint8_t id = link->exchange.awaited.header.unit;
     bool sleeper = config->profile && config->profile->bus;
-    bool was_down = link->units.of[id].down;
+    bool was_down = link->units.of[id]->down;
     units_missed(&link->units, id, request_kind(&link->exchange.awaited.ask), sleeper,
                  config->link.timeout, now);
-    if (was_down || !link->units.of[id].down)
+    if (was_down || !link->units.of[id]->down)
         return false;
     if (sleeper)
         log_info(config->name, "unit %u is silent: in standby, switched off, or under another id",
@@ -213,7 +213,7 @@ static void on_answer(struct link *link, const struct pdu *answer, usec now)
     /* A converter says 0x0B on behalf of a box that sleeps. */
     bool absent = config->profile && config->profile->bus && pdu_exception(answer) == EX_NO_ANSWER;
     bool went_down = absent && note_miss(link, config, now);
-    if (!absent && link->units.of[request->unit].down)
+    if (!absent && link->units.of[request->unit]->down)
         log_info(config->name, "unit %u answers now", request->unit);
     if (!absent)
         units_heard(&link->units, request->unit, request_kind(&request->ask), now);
@@ -323,7 +323,7 @@ static void send_current(struct link *link, usec now)
 static bool is_ready(const struct request *request, void *context)
 {
     struct link *link = context;
-    usec quiet_until = link->units.of[request->unit].quiet_until;
+    usec quiet_until = link->units.of[request->unit]->quiet_until;
     if (quiet_until == 0 || quiet_until <= clock_now())
         return true;
     link->held_until = usec_min(link->held_until, quiet_until);
@@ -398,11 +398,13 @@ void link_submit(struct link_user *user, struct request *request)
     request->sent_at = 0;
     request->tries = 0;
     if (!link || link->down ||
-        (link->units.of[request->unit].down &&
+        (units_is_down(&link->units, request->unit) &&
          !(request->probe &&
            units_take_probe(&link->units, request->unit, request_kind(&request->ask),
                             user->config->link.timeout, clock_now())))) {
         request_refuse(request, EX_NO_ANSWER);
+    } else if (!units_add(&link->units, request->unit)) {
+        request_refuse(request, EX_BUSY);
     } else if (queue_add(&link->queue, request, is_urgent(request))) {
         run(link);
     } else {
@@ -452,7 +454,8 @@ struct link *link_create(struct event_base *base, const struct url *url)
     queue_init(&link->queue);
     link->wire = url->scheme == URL_RTU ? serial_wire_create(base, url->endpoint.host, events)
                                         : tcp_wire_create(base, &url->endpoint, events);
-    if (link->wire && timer_init(&link->timer, base, on_timer, link))
+    /* Unit 0 is the one "last asked" until another is. */
+    if (link->wire && units_add(&link->units, 0) && timer_init(&link->timer, base, on_timer, link))
         return link;
     link_destroy(link, false);
     return NULL;
@@ -463,5 +466,6 @@ void link_destroy(struct link *link, bool exiting)
     if (link->wire)
         link->wire->destroy(link->wire, exiting);
     timer_free(&link->timer);
+    units_free(&link->units);
     free(link);
 }

@@ -24,8 +24,13 @@ struct unit {
 
 struct units {
     usec next_probe_at; /* spaces the probes of all units, so that the others keep their pace */
-    struct unit of[UNIT_IDS];
+    struct unit *of[UNIT_IDS]; /* NULL until added; most links have one */
 };
+
+/* False when memory runs out. All below but units_is_down() take only ids that were added. */
+bool units_add(struct units *units, uint8_t id);
+void units_free(struct units *units);
+bool units_is_down(const struct units *units, uint8_t id);
 
 /* Tells requests apart by function and address. Never 0. */
 uint32_t request_kind(const struct pdu *ask);

@@ -17,8 +17,22 @@ struct translation {
     struct pdu writes[SETTING_COUNT];
 };
 
-static const enum quantity setting_at[MAP_END - MAP_LIMIT] = {
-    Q_LIMIT, Q_LIMIT, Q_PHASE_SETTING, Q_LOCK, Q_FAILSAFE_CURRENT, Q_FAILSAFE_TIMEOUT};
+/* Registers 200 and 201 both set the limit. */
+static enum quantity setting_at(unsigned address)
+{
+    switch (address) {
+    case MAP_PHASE_SETTING:
+        return Q_PHASE_SETTING;
+    case MAP_LOCK:
+        return Q_LOCK;
+    case MAP_FAILSAFE_CURRENT:
+        return Q_FAILSAFE_CURRENT;
+    case MAP_FAILSAFE_TIMEOUT:
+        return Q_FAILSAFE_TIMEOUT;
+    default:
+        return Q_LIMIT;
+    }
+}
 
 static bool fit_current(const struct box *box, double highest, double *amperes)
 {
@@ -66,12 +80,12 @@ static uint8_t translate(struct translation *translation, const struct call *cal
     struct span span = pdu_written_span(ask);
     double values[SETTING_COUNT] = {NAN, NAN, NAN, NAN, NAN};
     for (unsigned address = span.address; address < span_end(span); address++) {
-        if (!image_can_set(image, setting_at[address - MAP_LIMIT]))
+        if (!image_can_set(image, setting_at(address)))
             return EX_ADDRESS;
     }
     for (unsigned address = span.address; address < span_end(span); address++) {
         unsigned word = be16_get(ask->bytes + pdu_written_offset(ask, (uint16_t)address));
-        if (!translate_value(call, address, word, &values[setting_at[address - MAP_LIMIT]]))
+        if (!translate_value(call, address, word, &values[setting_at(address)]))
             return EX_VALUE;
         if (address == MAP_LIMIT)
             translation->resume_limit = (int32_t)lround(values[Q_LIMIT] * 1000);

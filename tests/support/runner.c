@@ -17,7 +17,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { MAX_TESTS = 2048, MAX_JOBS = 64, DEFAULT_JOBS = 8, MAX_SHOWN_BYTES = 16384 };
+enum { MAX_TESTS = 2048, MAX_JOBS = 64, DEFAULT_JOBS = 12, MAX_SHOWN_BYTES = 16384 };
 
 struct test {
     const char *file;

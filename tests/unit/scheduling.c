@@ -67,10 +67,24 @@ TEST(expired_requests_leave_the_queue_and_a_full_lane_refuses)
     CHECK(enqueue(&queue, LANE_WRITE, 'd', NEVER) != NULL);
 }
 
+static void free_units(void *units)
+{
+    units_free(units);
+}
+
+static struct units *sixteen_units(void)
+{
+    struct units *units = test_alloc(sizeof *units);
+    test_defer(free_units, units);
+    for (uint8_t id = 1; id <= 16; id++)
+        REQUIRE(units_add(units, id));
+    return units;
+}
+
 TEST(fifteen_sleeping_units_are_each_probed_within_30_s_and_never_back_to_back)
 {
     const usec timeout = MILLISECONDS(400);
-    struct units *units = test_alloc(sizeof *units);
+    struct units *units = sixteen_units();
     usec probed_at[16] = {0};
     usec last = 0;
     unsigned probes = 0;
@@ -93,22 +107,22 @@ TEST(fifteen_sleeping_units_are_each_probed_within_30_s_and_never_back_to_back)
 
 TEST(one_lost_answer_takes_no_unit_down)
 {
-    struct units *units = test_alloc(sizeof *units);
+    struct units *units = sixteen_units();
     units_heard(units, 1, READ, SECONDS(1000));
     units_heard(units, 2, READ, SECONDS(1000));
     for (int miss = 1; miss <= 3; miss++) {
         units_missed(units, 1, READ, false, SECONDS(1), SECONDS(1000 + miss));
         units_missed(units, 2, READ, true, SECONDS(1), SECONDS(1000 + miss));
-        CHECK_EQ(units->of[2].down, miss >= 2);
-        CHECK_EQ(units->of[1].down, miss == 3);
+        CHECK_EQ(units->of[2]->down, miss >= 2);
+        CHECK_EQ(units->of[1]->down, miss == 3);
     }
     units_heard(units, 1, READ, SECONDS(1010));
-    CHECK(!units->of[1].down && units_any_alive(units, SECONDS(1011)));
+    CHECK(!units->of[1]->down && units_any_alive(units, SECONDS(1011)));
 }
 
 TEST(a_request_that_the_device_ignores_cannot_keep_others_out)
 {
-    struct units *units = test_alloc(sizeof *units);
+    struct units *units = sixteen_units();
     for (int miss = 0; miss < MISSES_UNTIL_DOWN; miss++)
         units_missed(units, 1, IGNORED, false, SECONDS(1), SECONDS(1000));
     CHECK(!units_take_probe(units, 1, READ, SECONDS(1), SECONDS(1001)));
