@@ -192,7 +192,8 @@ static void start_look(struct box *box, register_set wanted, void (*done)(struct
 {
     struct gather *look = &box->look;
     image_init(&look->image, box->image.profile, box->image.variant);
-    look->lane = LANE_GUARD;
+    /* Looking for a sleeping box takes a whole time-out, and must not cut into a client's reads. */
+    look->lane = device_is_reachable(&box->device) && box->device.heard_at ? LANE_GUARD : LANE_IDLE;
     look->deadline = clock_now() + SURVEY_PATIENCE;
     look->fresh = true;
     look->probe = box->unsurveyed;

@@ -14,7 +14,7 @@ enum lane {
     LANE_GUARD, /* the gateway's own, to keep the failsafe working */
     LANE_WRITE,
     LANE_READ,
-    LANE_IDLE, /* the status page */
+    LANE_IDLE, /* the status page, and looks for a silent box */
     LANE_COUNT,
 };
 
