@@ -249,3 +249,16 @@ TEST(a_misspelt_variable_is_an_error_and_a_foreign_one_is_not)
                                          "WALLMUX_BIN=/usr/bin"));
     CHECK_EQ(process_wait(foreign), 0);
 }
+
+TEST(a_setting_beside_a_file_is_never_dropped_without_a_word)
+{
+    const char *file =
+        test_write_file("beside.conf", "wallboxes = { name = \"a\"; url = \"127.0.0.1\"; };\n"
+                                       "listeners = { bind = 5020; wallbox = \"a\"; };\n");
+    struct process *flag = gateway_spawn(WORDS("-nc", file, "--max-current", "10"), NULL);
+    CHECK_EQ(process_wait(flag), 2);
+    CHECK_CONTAINS(process_log(flag), "--max-current cannot be combined with --config");
+    struct process *variable = gateway_spawn(WORDS("-nc", file), WORDS("WALLMUX_MAX_CURRENT=10"));
+    CHECK_EQ(process_wait(variable), 0);
+    CHECK_CONTAINS(process_log(variable), "WALLMUX_MAX_CURRENT is not used");
+}

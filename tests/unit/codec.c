@@ -177,3 +177,16 @@ TEST(a_pipelined_request_is_as_old_as_its_last_byte)
     arrive(&inbox, "01", 40);
     CHECK_EQ(inbox_take(&inbox, &header, &ask, &arrived), SCAN_JUNK);
 }
+
+TEST(a_vendor_answer_with_too_short_a_length_field_is_not_delivered_cut)
+{
+    struct wallbox_config config = {.url.scheme = URL_TCP};
+    struct exchange exchange = {0};
+    struct pdu ask = pdu_of("41 24");
+    struct pdu answer = pdu_of("41 01 02 03 04 05 06 07");
+    uint8_t frame[FRAME_MAX];
+    exchange_begin(&exchange, &config, false, 1, &ask);
+    size_t size = mbap_encode(frame, exchange.awaited.header, &answer);
+    frame[5] = 4;
+    CHECK_EQ(exchange_receive(&exchange, frame, size, &answer), EXCHANGE_SPOILT);
+}
