@@ -43,7 +43,7 @@ check-sanitized:
 
 # The tests that start threads: serial lines, name look-ups and reloads.
 check-threads:
-	$(MAKE) BUILD=$(BUILD)/tsan CFLAGS='-O1 -g -fsanitize=thread' check-e2e T='serial.c name reload.c'
+	$(MAKE) BUILD=$(BUILD)/tsan CFLAGS='-O1 -g -fsanitize=thread' check-e2e T='serial.c device_link.c reload.c'
 
 coverage:
 	@tools/packages.sh install test gcovr
