@@ -1,6 +1,5 @@
 #include "box/steer.h"
 
-#include <math.h>
 #include <string.h>
 
 #include "base/log.h"
@@ -161,7 +160,7 @@ static void start_limit_write(struct box *box, struct call *call, double amperes
     struct pdu *write = &box->turn.write;
     bool must_send = write->bytes[0] == FN_READ_WRITE ||
                      pdu_written_span(write).count != profile->settings[Q_LIMIT].write->span.count;
-    int32_t asked = (int32_t)lround(fmin(amperes, 1e6) * 1000);
+    int32_t asked = to_milliamps(amperes);
     int32_t value = 0;
     /* Held, it would be acknowledged now and then be refused by the box again and again. */
     if (box->control.switching && box->control.rules.cap == NO_CURRENT &&

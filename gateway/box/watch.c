@@ -16,16 +16,11 @@
 #define LINE_SHARE 12 /* pauses per box between looks, which leaves most of a bus to clients */
 #define SETTINGS (QUANTITY(Q_FAILSAFE_TIMEOUT) | QUANTITY(Q_FAILSAFE_CURRENT))
 
-static int32_t milliamps(double amperes)
-{
-    return (int32_t)lround(fmin(fmax(amperes, 0), 1e6) * 1000);
-}
-
 static int32_t usable_failsafe(const struct box *box, double amperes)
 {
     if (amperes < image_lowest_current(&box->image))
         return 0;
-    return milliamps(
+    return to_milliamps(
         profile_round_limit(box->image.profile, fmin(amperes, image_highest_current(&box->image))));
 }
 
@@ -81,7 +76,7 @@ void watch_update_rules(struct box *box)
     struct control_rules rules = {.policy = config->control,
                                   .cap = NO_CURRENT,
                                   .guard = !why_not,
-                                  .minimum = milliamps(image_lowest_current(&box->image)),
+                                  .minimum = to_milliamps(image_lowest_current(&box->image)),
                                   .silence = silence ? silence : DEFAULT_SILENCE,
                                   .stored = limit && limit->stored};
     if (limit)
@@ -89,7 +84,7 @@ void watch_update_rules(struct box *box)
                                                   ? own_failsafe
                                                   : config->failsafe_current / 1000.0);
     if (config->max_current != NO_CURRENT) {
-        rules.cap = milliamps(profile_round_limit(profile, config->max_current / 1000.0));
+        rules.cap = to_milliamps(profile_round_limit(profile, config->max_current / 1000.0));
         rules.failsafe = rules.failsafe < rules.cap ? rules.failsafe : rules.cap;
     }
     control_set_rules(&box->control, &rules, clock_now());
@@ -136,7 +131,7 @@ static void learn(struct box *box, register_set taken, usec now)
         value <= STATE_CHARGING)
         control_saw_vehicle(control, value != STATE_NO_VEHICLE);
     if (just_read(box, taken, Q_LIMIT, &value))
-        control_saw_limit(control, milliamps(value), now);
+        control_saw_limit(control, to_milliamps(value), now);
     if (just_read(box, taken, Q_PHASE_SETTING, &value) && (value == 1 || value == 3))
         control_saw_phase_setting(control, (int)value);
     if (profile->phase_switch_pauses && just_read(box, taken, Q_PHASES, &value) && value >= 0 &&
@@ -278,7 +273,8 @@ static void start_survey(struct box *box)
     const struct profile *profile = box->image.profile;
     box->survey_outdated = false;
     start_look(box,
-               profile->version_register ? profile->version_register->bit : profile->used_count > 0,
+               profile->version_register ? profile->version_register->bit
+                                         : profile_any_register(profile),
                on_version);
 }
 
@@ -325,7 +321,7 @@ static void start_check(struct box *box, usec now)
     }
     if (!registers && profile->idle_close &&
         now - box->keepalive.talked_at >= profile->idle_close / 3)
-        registers = profile->used_count > 0;
+        registers = profile_any_register(profile);
     start_look(box, registers, on_settings);
 }
 

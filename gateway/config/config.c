@@ -1,6 +1,7 @@
 #include "config/config.h"
 
 #include <limits.h>
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -55,6 +56,11 @@ void config_free(struct config *config)
     free(config->wallboxes);
     free(config->listeners);
     free(config);
+}
+
+int32_t to_milliamps(double amperes)
+{
+    return (int32_t)lround(fmin(fmax(amperes, 0), 1e6) * 1000);
 }
 
 bool wallbox_is_on_bus(const struct wallbox_config *wallbox)

@@ -75,6 +75,9 @@ struct config *config_from_document(const struct document *document, const char 
 void config_free(struct config *config);
 void config_print(const struct config *config, FILE *out);
 
+/* Bounded, so that whatever a box or a client sends fits. */
+int32_t to_milliamps(double amperes);
+
 /* Whether other devices may share its line, so that only its own unit id may reach it. */
 bool wallbox_is_on_bus(const struct wallbox_config *wallbox);
 

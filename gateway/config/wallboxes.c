@@ -1,6 +1,5 @@
 /* Validates `wallboxes`. */
 #include <limits.h>
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -59,7 +58,7 @@ static void read_current(struct group *group, const char *key, double minimum, b
     if (amperes > 0 && amperes < minimum)
         field_error(group, value, "no vehicle charges at %g A; use 0, or %g and more", amperes,
                     minimum);
-    *milliamps = (int32_t)lround(amperes * 1000);
+    *milliamps = to_milliamps(amperes);
 }
 
 static void read_control(struct wallbox_config *wallbox, struct group *group)

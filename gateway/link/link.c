@@ -17,7 +17,7 @@
 
 static void run(struct link *link);
 
-static struct unit *last_asked(struct link *link)
+static struct unit *last_asked(const struct link *link)
 {
     return link->units.of[link->exchange.awaited.header.unit];
 }
@@ -121,8 +121,7 @@ static void reopen(struct link *link, const char *cause, bool worked)
 static bool should_reopen(const struct link *link, bool was_down, usec now)
 {
     /* Another unit vouches for the link, unless both ids may be names for one device. */
-    bool worked_before =
-        link->units.of[link->exchange.awaited.header.unit]->heard_at >= link->opened_at;
+    bool worked_before = last_asked(link)->heard_at >= link->opened_at;
     if (link->url.scheme == URL_RTU ||
         ((link->bus || !worked_before) && units_any_alive(&link->units, now)))
         return false;
@@ -140,10 +139,10 @@ static bool note_miss(struct link *link, const struct wallbox_config *config, us
 {
     uint8_t id = link->exchange.awaited.header.unit;
     bool sleeper = config->profile && config->profile->bus;
-    bool was_down = link->units.of[id]->down;
+    bool was_down = last_asked(link)->down;
     units_missed(&link->units, id, request_kind(&link->exchange.awaited.ask), sleeper,
                  config->link.timeout, now);
-    if (was_down || !link->units.of[id]->down)
+    if (was_down || !last_asked(link)->down)
         return false;
     if (sleeper)
         log_info(config->name, "unit %u is silent: in standby, switched off, or under another id",
@@ -213,7 +212,7 @@ static void on_answer(struct link *link, const struct pdu *answer, usec now)
     /* A converter says 0x0B on behalf of a box that sleeps. */
     bool absent = config->profile && config->profile->bus && pdu_exception(answer) == EX_NO_ANSWER;
     bool went_down = absent && note_miss(link, config, now);
-    if (!absent && link->units.of[request->unit]->down)
+    if (!absent && last_asked(link)->down)
         log_info(config->name, "unit %u answers now", request->unit);
     if (!absent)
         units_heard(&link->units, request->unit, request_kind(&request->ask), now);

@@ -195,7 +195,7 @@ static void unified_read(struct call *call)
         box->device.failing || clock_now() - box->device.heard_at >= box->device.config.cache;
     if (in_doubt && !image_needs(&box->image, wanted & ~TEXT_QUANTITIES)) {
         register_set state = image_needs(&box->image, QUANTITY(Q_STATE));
-        registers |= state ? state : box->image.profile->used_count > 0;
+        registers |= state ? state : profile_any_register(box->image.profile);
     }
 
     image_init(&gather->image, box->image.profile, box->image.variant);

@@ -88,7 +88,7 @@ static uint8_t translate(struct translation *translation, const struct call *cal
         if (!translate_value(call, address, word, &values[setting_at(address)]))
             return EX_VALUE;
         if (address == MAP_LIMIT)
-            translation->resume_limit = (int32_t)lround(values[Q_LIMIT] * 1000);
+            translation->resume_limit = to_milliamps(values[Q_LIMIT]);
     }
     for (enum quantity setting = Q_LIMIT; setting < SETTING_COUNT; setting++) {
         if (!isnan(values[setting]) &&

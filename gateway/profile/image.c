@@ -116,6 +116,11 @@ void image_find_features(struct image *image)
     }
 }
 
+register_set profile_any_register(const struct profile *profile)
+{
+    return profile->used_count > 0 ? profile->used[0]->bit : 0;
+}
+
 static register_set bit_if_there(const struct image *image, const struct reg *reg)
 {
     return reg && variant_has(&image->variant, reg) ? reg->bit : 0;

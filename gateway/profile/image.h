@@ -41,6 +41,9 @@ void image_find_version(struct image *image);
 register_set image_probes(const struct image *image);
 void image_find_features(struct image *image);
 
+/* Some register to read when all that matters is whether the box answers; empty if none is used. */
+register_set profile_any_register(const struct profile *profile);
+
 /* The registers to read for these quantities. */
 register_set image_needs(const struct image *image, quantity_set quantities);
 

@@ -203,7 +203,6 @@ static void read_register(struct profile *profile, struct group *root, struct gr
     read_unit(reg, group);
     read_encoding(reg, group);
     bool can_write = reg->table == FN_READ_HOLDING || reg->table == FN_READ_COILS;
-    reg->writable = can_write;
     as_bool(group, typed_key(group, "stored", can_write, "holding registers and coils"),
             &reg->stored);
     read_version_bound(root, group, "since", &reg->since);

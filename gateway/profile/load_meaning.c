@@ -56,7 +56,7 @@ static const struct reg *register_for(struct profile *profile, const struct grou
 static const struct reg *require_writable(const struct profile *profile, const struct group *group,
                                           field *name, const struct reg *reg)
 {
-    if (reg && (!reg->writable || reg->mask))
+    if (reg && (reg->table != FN_READ_HOLDING || reg->mask))
         field_error(group, name, "\"%s\" cannot be written; name a holding register without a mask",
                     reg->name);
     else if (reg && reg->span.count > 1 && !profile->function_16)

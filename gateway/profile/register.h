@@ -32,7 +32,6 @@ struct reg {
     enum register_type type;
     enum text_packing packing;
     bool low_word_first;
-    bool writable;
     bool stored; /* kept in the box's flash memory */
     bool has_missing;
     double missing; /* the raw value that stands for "none" */
